@@ -1,0 +1,1 @@
+"""Files in and out: configurations, logs, bags and results."""

@@ -1,0 +1,105 @@
+"""Decoding of text files however they were saved, and helpers for messages about them."""
+
+import codecs
+import difflib
+import io
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from zono_diffusion.errors import InputError
+
+_SNIFFED_BYTES = 4096
+_SHOWN_CHARACTERS = 40
+_LEGACY = "zono_diffusion_legacy"
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_OTHER_FORMATS = {
+    b"PK\x03\x04": "a spreadsheet workbook or a zip archive",
+    b"\xd0\xcf\x11\xe0": "an Office document",
+    b"\x1f\x8b": "compressed with gzip",
+    b"{\\rtf": "rich text",
+    b"version https://git-lfs": "a Git LFS pointer",
+}
+# Editors and web pages leave odd spaces, marks of no width, and Ctrl-Z at the end.
+_INVISIBLE = {
+    **dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f\u3000"), " "),
+    **dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"), ""),
+}
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Read bytes that are not UTF-8. Code pages agree on digits and delimiters."""
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    raw = error.object[error.start : error.end]
+    # Unassigned bytes stay distinct, so that two names never become one.
+    return raw.decode("cp1252", "backslashreplace"), error.end
+
+
+codecs.register_error(_LEGACY, _as_windows_1252)
+
+
+def _encoding_of(head: bytes, path: Path) -> str:
+    for magic, kind in _OTHER_FORMATS.items():
+        if head.startswith(magic):
+            raise InputError(f"{path}: this is {kind}, not plain text")
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > max(len(head) // 8, 4 * min(even, odd)):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if even or odd:
+        raise InputError(f"{path}: this is binary data, not plain text")
+    return "utf-8"
+
+
+@contextmanager
+def open_text(path: Path, max_bytes: int) -> Iterator[io.TextIOWrapper]:
+    """Open a text file in the encoding it was saved in; every kind of line end reads as LF."""
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a pipe or a device"
+            raise InputError(f"{path}: expected a file, but this is {kind}")
+        if status.st_size > max_bytes:
+            raise InputError(f"{path}: the file is larger than the limit of {max_bytes >> 20} MiB")
+        with path.open("rb") as raw:
+            encoding = _encoding_of(raw.read(_SNIFFED_BYTES), path)
+            raw.seek(0)
+            errors = _LEGACY if encoding == "utf-8" else "strict"
+            with io.TextIOWrapper(raw, encoding, errors) as stream:
+                yield stream
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from None
+    except UnicodeError:
+        raise InputError(f"{path}: the text is damaged or cut short; save it as UTF-8") from None
+
+
+def tidy(text: str) -> str:
+    """Turn unusual spaces into plain ones and drop the characters that nobody can see."""
+    return text if text.isascii() and "\x1a" not in text else text.translate(_INVISIBLE)
+
+
+def quoted(text: str) -> str:
+    """A user's text as a message shows it: in quotes, on one line, and short."""
+    return repr(text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "...")
+
+
+def error_at(source: str | Path, line: int, cause: str) -> InputError:
+    """The error for one line of a file."""
+    return InputError(f"{source}:{line}: {cause}")
+
+
+def near_match(word: str, options: Iterable[str]) -> str:
+    """Return " (did you mean 'x'?)" for the option closest to a misspelt word, or ""."""
+    folded = {option.casefold(): option for option in options}
+    close = difflib.get_close_matches(word[:256].casefold(), folded, n=1, cutoff=0.5)
+    return f" (did you mean {folded[close[0]]!r}?)" if close else ""
