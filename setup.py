@@ -2,7 +2,7 @@
 
 import shutil
 from pathlib import Path
-from xml.etree import ElementTree
+from xml.etree import ElementTree as ET
 
 import numpy as np
 from setuptools import Extension, setup
@@ -36,7 +36,7 @@ kernels = Extension(
     ],
     language="c++",
 )
-manifest = ElementTree.parse("package.xml")
+manifest = ET.parse("package.xml")
 
 setup(
     version=manifest.findtext("version"),

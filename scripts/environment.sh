@@ -76,8 +76,9 @@ install_packages() {
 
 build() {
     local interface kernels folder
-    interface=$(checksums CMakeLists.txt package.xml scripts/program.in requirements/pins.txt msg/*)
+    interface=$(cd "$root" && checksums CMakeLists.txt package.xml scripts/program.in msg/*)
     kernels=$(cd "$root" && find src -name '*.[ch]pp' -exec cksum {} + | LC_ALL=C sort)
+    interface+=$(<"$venv/run.done")
     is_done interface "$interface" && is_done kernels "$kernels" && [[ -d $prefix ]] && return
     rm -f "$venv/kernels.done"
     if is_done interface "$interface" && [[ -d $home/build ]]; then
