@@ -38,11 +38,11 @@ TIME_UNITS = _units(
     }
 )
 # Words that say nothing about the unit, as in "time (UTC)".
-_FILLERS = frozenset("utc iso 8601 iso8601 unix epoch".split())
-# Words that make a column another quantity, as in "yaw_rate".
-_QUALIFIERS = frozenset(
-    "rate vel velocity speed dot acc accel std stddev sd sigma var variance cov err error "
-    "score quality valid raw offset bias".split()
+_FILLERS = frozenset({"utc", "iso", "8601", "unix", "epoch"})
+# Words that make a column another quantity, as in "yaw_rate" or "value_2".
+_QUALIFIER = re.compile(
+    r"rate|vel|velocity|speed|dot|acc|accel|std|stddev|sd|sigma|var|variance|cov|err|error"
+    r"|score|quality|valid|raw|offset|bias|\d+"
 )
 
 
@@ -83,12 +83,16 @@ def _match(wanted: Field, position: int, title: str, words: str) -> _Match | Non
     if not names:
         return None
     name = max(names, key=len)
-    rest = [word for word in words[len(name) :].split("_") if word and word not in _FILLERS]
-    if rest and (not wanted.units or _QUALIFIERS.intersection(rest)):
+    after = words[len(name) :].split("_")[1:]
+    rest = [word for word in after if word not in _FILLERS]
+    # Whatever stands in brackets straight after the name is meant as its unit.
+    unbracketed = _words(re.split(r"[(\[]", title)[0]) != name
+    if rest and (not wanted.units or (_QUALIFIER.fullmatch(rest[0]) and unbracketed)):
         return None
     suffix = "_".join(rest).removeprefix("in_")
     unit = wanted.units.get(suffix)
-    return _Match(Column(position, title, unit), name != wanted.name, "" if unit else suffix)
+    is_synonym = name != wanted.name or rest != after
+    return _Match(Column(position, title, unit), is_synonym, "" if unit else suffix)
 
 
 class Header:
@@ -98,16 +102,17 @@ class Header:
         self.titles = list(titles)
         while self.titles and not self.titles[-1]:
             self.titles.pop()
-        words = [_words(title) for title in self.titles]
-        self._matches = [
-            (wanted, [m for i, w in enumerate(words) if (m := _match(wanted, i, titles[i], w))])
-            for wanted in fields
-        ]
-        self.missing = [f.name for f, matches in self._matches if f.required and not matches]
+        self._words = [_words(title) for title in self.titles]
+        self._fields = fields
+        self.missing = [f.name for f in fields if f.required and not self._matches(f)]
 
     def columns(self) -> dict[str, Column]:
         """The column of each field that is present. Raises ValueError where that is unclear."""
-        return {wanted.name: _choose(wanted, found) for wanted, found in self._matches if found}
+        return {f.name: _choose(f, found) for f in self._fields if (found := self._matches(f))}
+
+    def _matches(self, wanted: Field) -> list[_Match]:
+        found = (_match(wanted, i, self.titles[i], words) for i, words in enumerate(self._words))
+        return [match for match in found if match]
 
 
 def _choose(wanted: Field, matches: list[_Match]) -> Column:

@@ -83,13 +83,9 @@ def read_log(path: str | Path) -> Log:
     anchors = read_anchors(files["anchors.csv"]) if "anchors.csv" in files else {}
     skipped: Counter[str] = Counter()
     readings = _read_readings(files, anchors, skipped)
-    truth: dict[str, Series] = {}
-    odometry: dict[str, Series] = {}
-    if file := files.get("truth.csv"):
-        truth = _for_targets(_read_poses(file, _Z, skipped), readings, file)
-    if file := files.get("odometry.csv"):
-        poses = _for_targets(_read_poses(file, _YAW, skipped), readings, file)
-        odometry = {target: _with_yaw(series) for target, series in poses.items()}
+    truth = _poses_for(readings, files.get("truth.csv"), _Z, skipped)
+    poses = _poses_for(readings, files.get("odometry.csv"), _YAW, skipped)
+    odometry = {target: _with_yaw(series) for target, series in poses.items()}
     tracks = {t: Track(readings[t], truth.get(t), odometry.get(t)) for t in readings}
     return Log(Path(path), tracks, anchors, dict(sorted((+skipped).items())))
 
@@ -97,6 +93,8 @@ def read_log(path: str | Path) -> Log:
 def read_anchors(path: str | Path) -> dict[str, NDArray[np.float64]]:
     """Read one anchors.csv: the position of each anchor, in the order of their names."""
     records = read_records(Path(path), [_ANCHOR, _X, _Y, _Z])
+    if records.incomplete_lines:
+        raise error_at(path, records.incomplete_lines[0], "the anchor has no name")
     names = [name for (name,) in records.first_lines]
     anchors: dict[str, NDArray[np.float64]] = {}
     for group, line, row in zip(records.groups, records.lines, records.values, strict=True):
@@ -186,6 +184,23 @@ def _with_yaw(poses: Series) -> Series:
     )
 
 
+def _poses_for(
+    readings: dict[str, dict[str, Series]], file: Path | None, third: Field, skipped: Counter[str]
+) -> dict[str, Series]:
+    """The poses of each target, unless they were evidently stamped by another clock."""
+    if file is None:
+        return {}
+    result = {}
+    for target, poses in _for_targets(_read_poses(file, third, skipped), readings, file).items():
+        own = readings.get(target, {}).values()
+        began = any(series.stamps[0] <= poses.stamps[-1] for series in own)
+        if began and any(series.stamps[-1] >= poses.stamps[0] for series in own):
+            result[target] = poses
+        else:
+            skipped[f"{file.name.lower()}: no time in common with the readings"] += len(poses)
+    return result
+
+
 def _for_targets(
     poses: dict[str, Series], targets: Collection[str], file: Path
 ) -> dict[str, Series]:
@@ -205,19 +220,20 @@ def _for_targets(
 def _series_of(
     records: Records, least_width: int, skipped: Counter[str]
 ) -> dict[tuple[str, ...], Series]:
-    """One series per combination of names, whatever the order of the rows."""
+    """One series per target and further name, whatever the order of the rows."""
     file = records.path.name.lower()
-    skipped[f"{file}: empty cell"] += records.incomplete_rows
+    skipped[f"{file}: empty cell"] += len(records.incomplete_lines)
     skipped[f"{file}: commented out"] += records.commented_rows
     order = np.lexsort((*records.values.T[::-1], records.stamps, records.groups))
     ends = np.cumsum(np.bincount(records.groups))
+    has_targets = any(target for target, *_ in records.first_lines)
     result = {}
     for names, rows in zip(records.first_lines, np.split(order, ends), strict=False):
         values = records.values[rows]
         # Columns on the right that this sensor never fills are not part of its readings.
         filled = np.flatnonzero(~np.isnan(values).all(axis=0))
         values = values[:, : max(least_width, filled.max(initial=0) + 1)]
-        complete = ~np.isnan(values).any(axis=1)
+        complete = ~np.isnan(values).any(axis=1) & bool(names[0] or not has_targets)
         stamps, values = records.stamps[rows[complete]], values[complete]
         fresh = np.ones(len(stamps), dtype=bool)
         fresh[1:] = (stamps[1:] != stamps[:-1]) | (values[1:] != values[:-1]).any(axis=1)

@@ -3,8 +3,10 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from zono_diffusion.io.text import quoted, tidy
 from zono_diffusion.limits import MAX_MAGNITUDE
@@ -15,8 +17,13 @@ _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([,. '\u2019])\d{3}(?:\2\d{3})*)([.,]\
 _DECIMAL_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _OTHER_MARK = {".": ",", ",": "."}
 _NO_VALUE = re.compile(
-    r"[+-]?(?:nan|inf|infinity|\u221e)|#?n/?a|<na>|nat|null|none|-{0,3}|[\u2013\u2014]", re.I
+    r"[+-]?(?:nan|inf|infinity|\u221e)|#?n/?a|<na>|nat|null|none|-{0,3}|[\u2013\u2014]"
+    r"|#(?:div/0|value|num|ref)!",
+    re.IGNORECASE,
 )
+_PLAIN_CHARACTERS = re.compile(r"[-+.0-9eE]*")
+# The true minus sign, and the full-width forms of East Asian keyboards.
+_TO_ASCII = {0x2212: ord("-")} | {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}
 
 
 class Unit(NamedTuple):
@@ -40,7 +47,7 @@ def is_missing(text: str) -> bool:
 
 
 def _spelling_of(written: str) -> Spelling:
-    text = written.replace("\u2212", "-")
+    text = written if written.isascii() else written.translate(_TO_ASCII)
     if len(text) <= _MAX_CHARACTERS:
         if _NUMBER.fullmatch(text):
             mark = "," if "," in text else "." if "." in text else ""
@@ -74,8 +81,7 @@ def parse_number(text: str) -> float:
     return value
 
 
-@dataclass(frozen=True)
-class Doubt:
+class Doubt(NamedTuple):
     """A cell whose meaning the rest of its file does not settle."""
 
     line: int
@@ -91,9 +97,9 @@ class Notation:
 
     def plain(self, text: str, line: int) -> str:
         """The cell in Python's notation, taking a lone point or comma as the decimal mark."""
-        if "." in self.proven and len(text) < 32 and text.isascii():
-            if text.removeprefix("-").replace(".", "", 1).isdigit():
-                return text
+        digits = text.replace(".", "", 1)
+        if "." in self.proven and len(text) < 32 and text.isascii() and digits.isdigit():
+            return text
         plain, mark, doubtful = _spelling_of(text)
         if doubtful and mark not in self.assumed:
             advice = "use one decimal mark in the file, and no thousands separators"
@@ -124,7 +130,19 @@ class NumberColumn:
         self.notation = Notation()
         self._power, self._factor = unit
 
+    def read_plain(self, texts: Sequence[str]) -> NDArray[np.float64] | None:
+        """Many cells at once, or None if any of them needs the care of `read`."""
+        if "." not in self.notation.proven or not _PLAIN_CHARACTERS.fullmatch("".join(texts)):
+            return None
+        exponent = f"e{self._power}" if self._power else ""
+        try:
+            values = np.array([float(text + exponent) * self._factor + 0.0 for text in texts])
+        except ValueError:
+            return None
+        return values if np.abs(values).max() <= MAX_MAGNITUDE else None
+
     def read(self, text: str, line: int) -> float:
+        """One cell. Raises ValueError with the cause."""
         try:
             plain = self.notation.plain(text, line)
         except ValueError:

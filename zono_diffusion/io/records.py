@@ -1,17 +1,20 @@
 """The rows of one table as compact arrays: a time, some names and some numbers each."""
 
+import re
 from array import array
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from zono_diffusion.io.headers import TIME_UNITS, Field
+from zono_diffusion.io.headers import TIME_UNITS, Column, Field
 from zono_diffusion.io.numbers import NumberColumn, Unit, unsettled_mark
 from zono_diffusion.io.tables import Table, open_table
-from zono_diffusion.io.text import error_at, quoted
+from zono_diffusion.io.text import check_legible, error_at, quoted
 from zono_diffusion.io.times import TimeColumn
 from zono_diffusion.limits import MAX_NAME_LENGTH, MAX_NODES, MAX_TARGETS
 
@@ -22,21 +25,25 @@ TIME = Field(
 )
 TARGET = Field("target", "target_id tag tag_id robot robot_id", required=False)
 
+_BATCH_ROWS = 512
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+_Cell = TypeVar("_Cell")
+_Batch = list[tuple[int, list[str]]]
+
 
 @dataclass(frozen=True)
 class Records:
-    """Rows in the order of the file. Those that lack their time or a name are only counted."""
+    """Rows in the order of the file. Of those without a time or name, only the line is kept."""
 
     path: Path
     header_line: int
     first_lines: dict[tuple[str, ...], int]  # each combination of names, and where it first stood
     groups: NDArray[np.int32]  # per row, an index into first_lines
     lines: NDArray[np.int32]
-    stamps: NDArray[np.int64]  # empty if the table has no time
+    stamps: NDArray[np.int64]  # zero if the table has no time
     value_names: list[str]
     values: NDArray[np.float64]  # NaN where a cell has no value
-    lacks_zone: bool
-    incomplete_rows: int
+    incomplete_lines: Sequence[int]
     commented_rows: int
 
 
@@ -44,88 +51,102 @@ def read_records(path: Path, fields: Sequence[Field]) -> Records:
     """Read the given fields of a table. The name in an absent column of names is ""."""
     with open_table(path, fields) as table:
         reader = _Reader(table, fields)
-        for line, cells in table.rows():
-            reader.add(line, cells)
+        rows = table.rows()
+        while batch := list(islice(rows, _BATCH_ROWS)):
+            reader.add(batch)
     return reader.finish()
 
 
 class _Reader:
+    """Converts rows in batches, a column at a time, so that only arrays stay in memory."""
+
     def __init__(self, table: Table, fields: Sequence[Field]) -> None:
         self._table = table
-        columns = table.columns
-        self._time = columns.get(TIME.name)
+        self._time = table.columns.get(TIME.name)
         self._clock = TimeColumn(self._time.unit if self._time else None)
-        self._name_fields = [field for field in fields if not field.units]
-        self._named = [field for field in self._name_fields if field.name in columns]
-        self._name_positions = [columns[field.name].position for field in self._named]
-        self._value_names = [
-            f.name for f in fields if f.units and f is not TIME and f.name in columns
+        self._distinct_names: list[tuple[Field, set[str]]] = [
+            (field, set()) for field in fields if not field.units
         ]
-        self._numbers = [
-            (column, NumberColumn(column.unit or Unit()))
-            for column in map(columns.__getitem__, self._value_names)
-        ]
+        self._numbers = {
+            field.name: NumberColumn(table.columns[field.name].unit or Unit())
+            for field in fields
+            if field.units and field is not TIME and field.name in table.columns
+        }
         self._group_of: dict[tuple[str, ...], int] = {}
         self._first_lines: dict[tuple[str, ...], int] = {}
-        self._distinct: dict[str, set[str]] = {field.name: set() for field in self._named}
-        self._groups, self._lines = array("i"), array("i")
+        self._groups, self._lines, self._incomplete = array("i"), array("i"), array("i")
         self._stamps, self._values = array("q"), array("d")
-        self._incomplete = 0
 
-    def add(self, line: int, cells: list[str]) -> None:
-        stamp: int | None = 0
-        values = []
-        title = ""
-        try:
-            if self._time:
-                position, title, _ = self._time
-                stamp = self._clock.read(cells[position], line)
-            for (position, title, _), number in self._numbers:  # noqa: B007 (names the culprit)
-                values.append(number.read(cells[position], line))
-        except ValueError as error:
-            raise error_at(self._table.path, line, f"column {quoted(title)}: {error}") from None
-        names = tuple([cells[position] for position in self._name_positions])
-        if stamp is None or "" in names:
-            self._incomplete += 1
-            return
-        if names not in self._group_of:
-            self._add_group(names, line)
-        self._groups.append(self._group_of[names])
-        self._lines.append(line)
-        self._values.fromlist(values)
+    def add(self, batch: _Batch) -> None:
+        lines = [line for line, _ in batch]
+        stamps: Sequence[int | None] = [0] * len(batch)
         if self._time:
-            self._stamps.append(stamp)
+            stamps = self._each(self._clock.read, self._time, batch)
+        values = np.empty((len(batch), len(self._numbers)))
+        for i, (name, number) in enumerate(self._numbers.items()):
+            column = self._table.columns[name]
+            plain = number.read_plain(self._texts(name, batch))
+            values[:, i] = self._each(number.read, column, batch) if plain is None else plain
+        names = [self._texts(field.name, batch) for field, _ in self._distinct_names]
+        keys = zip(*names, strict=True)
+        for line, stamp, key in zip(lines, stamps, keys, strict=True):
+            if stamp is None or (key not in self._group_of and not self._add_group(key, line)):
+                self._incomplete.append(line)
+            else:
+                self._groups.append(self._group_of[key])
+                self._lines.append(line)
+                self._stamps.append(stamp)
+        self._values.frombytes(values[~np.isin(lines, self._incomplete[-len(batch) :])].tobytes())
 
-    def _add_group(self, names: tuple[str, ...], line: int) -> None:
-        given = {field.name: name for field, name in zip(self._named, names, strict=True)}
-        for kind, name in given.items():
-            if len(name) > MAX_NAME_LENGTH or not name.isprintable():
-                rule = f"a name has at most {MAX_NAME_LENGTH} characters, all printable"
-                raise error_at(self._table.path, line, f"{kind} {quoted(name)}: {rule}")
-            self._distinct[kind].add(name)
-            limit = MAX_TARGETS if kind == TARGET.name else MAX_NODES
-            if len(self._distinct[kind]) > limit:
-                raise error_at(self._table.path, line, f"more than the limit of {limit} {kind}s")
-        self._group_of[names] = len(self._group_of)
-        self._first_lines[tuple(given.get(field.name, "") for field in self._name_fields)] = line
+    def _texts(self, name: str, batch: _Batch) -> list[str]:
+        column = self._table.columns.get(name)
+        return [cells[column.position] for _, cells in batch] if column else [""] * len(batch)
+
+    def _each(
+        self, read: Callable[[str, int], _Cell], column: Column, batch: _Batch
+    ) -> list[_Cell]:
+        result = []
+        for line, cells in batch:
+            try:
+                result.append(read(cells[column.position], line))
+            except ValueError as error:
+                cause = f"column {quoted(column.title)}: {error}"
+                raise error_at(self._table.path, line, cause) from None
+        return result
+
+    def _add_group(self, key: tuple[str, ...], line: int) -> bool:
+        """Admit a new combination of names, unless one that is required is empty."""
+        for (field, distinct), name in zip(self._distinct_names, key, strict=True):
+            if field.required and not name:
+                return False
+            check_legible(name, self._table.path, line)
+            if len(name) > MAX_NAME_LENGTH or _CONTROL.search(name):
+                rule = f"a name is one line of at most {MAX_NAME_LENGTH} printable characters"
+                raise error_at(self._table.path, line, f"{field.name} {quoted(name)}: {rule}")
+            distinct.add(name)
+            limit = MAX_TARGETS if field is TARGET else MAX_NODES
+            if len(distinct) > limit:
+                raise error_at(self._table.path, line, f"over the limit of {limit} {field.name}s")
+        self._group_of[key] = len(self._group_of)
+        self._first_lines[key] = line
+        return True
 
     def finish(self) -> Records:
         table = self._table
+        lines = np.asarray(self._lines, dtype=np.int32)
         stamps = np.asarray(self._stamps, dtype=np.int64)
-        notations = [self._clock.notation, *(number.notation for _, number in self._numbers)]
-        if doubt := unsettled_mark(notations, table.delimiter) or self._clock.doubt(stamps):
+        notations = [self._clock.notation, *(number.notation for number in self._numbers.values())]
+        if doubt := unsettled_mark(notations, table.delimiter) or self._clock.doubt(stamps, lines):
             raise error_at(table.path, doubt.line, doubt.cause)
-        shape = (len(self._lines), len(self._numbers))
         return Records(
             path=table.path,
             header_line=table.header_line,
             first_lines=self._first_lines,
             groups=np.asarray(self._groups, dtype=np.int32),
-            lines=np.asarray(self._lines, dtype=np.int32),
+            lines=lines,
             stamps=stamps,
-            value_names=self._value_names,
-            values=np.asarray(self._values, dtype=np.float64).reshape(shape),
-            lacks_zone=self._clock.lacks_zone,
-            incomplete_rows=self._incomplete,
+            value_names=list(self._numbers),
+            values=np.asarray(self._values).reshape(len(lines), len(self._numbers)),
+            incomplete_lines=self._incomplete,
             commented_rows=table.commented_rows,
         )

@@ -14,7 +14,7 @@ from zono_diffusion.io.text import error_at, open_text, quoted, tidy
 from zono_diffusion.limits import MAX_LOG_FILE_BYTES
 
 _DELIMITERS = ",;\t| "
-_COMMENT_MARKS = ("#", "//", "%")
+_COMMENT_MARKS = ("#", "//", "%", "```")
 _MAX_LINE_LENGTH = 65_536
 _MAX_COLUMNS = 1_024
 _HEADER_WITHIN_LINES = 200
@@ -47,7 +47,7 @@ def _split(line: str, delimiter: str, following: Lines) -> list[str]:
             # Strictly, or one stray quote would swallow the rows below it.
             lines = chain([line], (text for _, text in following))
             cells = next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
-    return [cell.strip() for cell in cells]
+    return list(map(str.strip, cells))
 
 
 def _candidates(number: int, line: str, fields: Sequence[Field]) -> Iterator[_Candidate]:

@@ -3,7 +3,9 @@
 import codecs
 import difflib
 import io
+import re
 import stat
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +14,9 @@ from zono_diffusion.errors import InputError
 
 _SNIFFED_BYTES = 4096
 _SHOWN_CHARACTERS = 40
-_LEGACY = "zono_diffusion_legacy"
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
+# In short runs, because normalising takes quadratic time in a run of accents.
+_ACCENTED = re.compile(r".?[^\x00-\x7f]{1,256}")
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -34,16 +38,15 @@ _INVISIBLE = {
 }
 
 
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    """Read bytes that are not UTF-8. Code pages agree on digits and delimiters."""
-    if not isinstance(error, UnicodeDecodeError):
-        raise error
-    raw = error.object[error.start : error.end]
-    # Unassigned bytes stay distinct, so that two names never become one.
-    return raw.decode("cp1252", "backslashreplace"), error.end
+def _from_code_page(run: re.Match[str]) -> str:
+    """Read bytes that are not UTF-8.
 
-
-codecs.register_error(_LEGACY, _as_windows_1252)
+    One or two in a row are a Western accent or sign. Longer runs are some other script, and
+    nothing tells which, so they become the replacement character for `check_legible` to find.
+    """
+    text = run[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+    is_shift_jis = "\udc82" in run[0] or "\udc83" in run[0]  # how its kana begin
+    return text if len(text.strip()) <= 2 and not is_shift_jis else "\ufffd"
 
 
 def _encoding_of(head: bytes, path: Path) -> str:
@@ -63,7 +66,7 @@ def _encoding_of(head: bytes, path: Path) -> str:
 
 @contextmanager
 def open_text(path: Path, max_bytes: int) -> Iterator[io.TextIOWrapper]:
-    """Open a text file in the encoding it was saved in; every kind of line end reads as LF."""
+    """Open a text file in the encoding it was saved in. Pass what is read through `tidy`."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -74,7 +77,7 @@ def open_text(path: Path, max_bytes: int) -> Iterator[io.TextIOWrapper]:
         with path.open("rb") as raw:
             encoding = _encoding_of(raw.read(_SNIFFED_BYTES), path)
             raw.seek(0)
-            errors = _LEGACY if encoding == "utf-8" else "strict"
+            errors = "surrogateescape" if encoding == "utf-8" else "strict"
             with io.TextIOWrapper(raw, encoding, errors) as stream:
                 yield stream
     except OSError as error:
@@ -84,8 +87,17 @@ def open_text(path: Path, max_bytes: int) -> Iterator[io.TextIOWrapper]:
 
 
 def tidy(text: str) -> str:
-    """Turn unusual spaces into plain ones and drop the characters that nobody can see."""
-    return text if text.isascii() and "\x1a" not in text else text.translate(_INVISIBLE)
+    """Give one form to text that looks the same: its spaces, accents and invisible marks."""
+    if text.isascii() and "\x1a" not in text:
+        return text
+    text = _NOT_UTF8.sub(_from_code_page, text).translate(_INVISIBLE)
+    return _ACCENTED.sub(lambda run: unicodedata.normalize("NFC", run[0]), text)
+
+
+def check_legible(text: str, source: str | Path, line: int) -> None:
+    """Refuse text that matters and was saved in an unknown code page."""
+    if "\ufffd" in text:
+        raise error_at(source, line, f"cannot decode {quoted(text)}; save the file as UTF-8")
 
 
 def quoted(text: str) -> str:

@@ -27,6 +27,8 @@ _DATE = re.compile(
     r" ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?[0-5]\d)?)?",
     re.ASCII | re.IGNORECASE,
 )
+# How spreadsheets and C++ streams print an epoch time by default, as in 1.70001E+09.
+_ROUNDED = re.compile(r"\d(?:[.,]\d{0,7})?[eE]\+?(?:0?9|1\d)")
 _OTHER_DATE = re.compile(r"\d[-/:]\d|\d\.\d\d?\.\d")
 
 
@@ -59,12 +61,8 @@ class TimeColumn:
         self._unit = unit
         self._kind = ""
         self._first_line = 0
+        self._all_rounded = True
         self._last: tuple[str, int | None] = ("", None)
-
-    @property
-    def lacks_zone(self) -> bool:
-        """Whether the column holds dates without a zone, which are taken as UTC."""
-        return self._kind == _LOCAL_DATE
 
     def read(self, text: str, line: int) -> int | None:
         """The stamp in nanoseconds, or None for a cell without a value."""
@@ -86,22 +84,29 @@ class TimeColumn:
                 other = f"line {self._first_line} has {self._kind}"
                 raise ValueError(f"{quoted(text)} reads as {kind}, but {other}")
             self._kind, self._first_line = kind, line
+        self._all_rounded = self._all_rounded and _ROUNDED.fullmatch(text) is not None
         self._last = (text, stamp)
         return stamp
 
-    def doubt(self, stamps: NDArray[np.int64]) -> Doubt | None:
-        """Object if the unit was inferred and makes the log implausibly slow.
-
-        That is what a count of nanoseconds since boot looks like when read in a larger unit.
-        """
-        if self._unit or self._kind in (_ZONED_DATE, _LOCAL_DATE):
+    def doubt(self, stamps: NDArray[np.int64], lines: NDArray[np.int32]) -> Doubt | None:
+        """Object to a column whose cells each made sense, but which is no log as a whole."""
+        if len(stamps) > 1 and self._all_rounded and stamps.min() > _YEAR_2000 * _SECOND:
+            return Doubt(self._first_line, "the times have lost digits; save them in full")
+        distinct = np.unique(stamps)
+        steps = np.diff(distinct)
+        if len(steps) == 0:
             return None
-        steps = np.diff(np.unique(stamps))
-        longest = _DAY if self._kind == _SECONDS else 600 * _SECOND
-        if len(steps) == 0 or (step := float(np.median(steps))) <= longest:
-            return None
-        cause = f"read as {self._kind}, the rows are {step / _SECOND:.0f} s apart"
-        return Doubt(self._first_line, f"{cause}; {_NAME_THE_UNIT}")
+        # A count of nanoseconds since boot, read in a larger unit, gives a very slow log.
+        inferred = not self._unit and self._kind not in (_ZONED_DATE, _LOCAL_DATE)
+        step = int(np.sort(steps)[(len(steps) - 1) // 2])
+        if inferred and step > (_DAY if self._kind == _SECONDS else 600 * _SECOND):
+            cause = f"read as {self._kind}, the rows are {step // _SECOND} s apart"
+            return Doubt(self._first_line, f"{cause}; {_NAME_THE_UNIT}")
+        if steps.max() > 365 * _DAY:
+            early = stamps <= distinct[steps.argmax()]
+            strays = lines[early if early.mean() <= 0.5 else ~early]
+            return Doubt(int(strays[0]), "the time is more than a year away from the other rows")
+        return None
 
     @staticmethod
     def _from_date(text: str) -> tuple[int, str]:
@@ -109,7 +114,7 @@ class TimeColumn:
             return _date_stamp(date), _ZONED_DATE if date["zone"] else _LOCAL_DATE
         if _OTHER_DATE.search(text):
             raise ValueError(
-                f"{quoted(text)} is ambiguous or incomplete as a date; "
+                f"{quoted(text)} is an ambiguous or incomplete date; "
                 "write seconds, or the year first as in 2024-01-31T12:00:00.250"
             )
         raise ValueError(f"{quoted(text)} is neither a number nor a date")
@@ -123,7 +128,4 @@ class TimeColumn:
                 if _YEAR_2000 <= size * 10.0**candidate <= _YEAR_2100:
                     power, kind = candidate, name
         stamp = _scaled(plain, 9 + power)
-        # A spreadsheet saves epoch times as 1.70E+09, which makes all of them equal.
-        if "E" in plain and stamp > _YEAR_2000 * _SECOND and plain.index("E") < 10:
-            raise ValueError(f"{quoted(plain)} has lost digits; save the times in full")
         return stamp * int(self._unit.factor) if self._unit else stamp, kind

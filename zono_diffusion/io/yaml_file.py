@@ -14,14 +14,14 @@ from typing import Any
 import yaml
 
 from zono_diffusion.errors import InputError
-from zono_diffusion.io.text import error_at, open_text, quoted, tidy
+from zono_diffusion.io.text import check_legible, error_at, open_text, quoted, tidy
 from zono_diffusion.limits import MAX_CONFIG_BYTES
 
 KeyPath = tuple[str | int, ...]
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _MAX_DEPTH = 32
-_MAX_ALIASED_VALUES = 1_000_000
+_MAX_VALUES = 2_000_000
 _STANDARD = "tag:yaml.org,2002:"
 _TEXT_TAGS = ("!", _STANDARD + "str")
 _VALUE_TAGS = tuple(_STANDARD + name for name in ("int", "float", "bool", "null"))
@@ -35,6 +35,7 @@ _INTEGER = re.compile(r"[+-]?[0-9]{1,100}")
 _FLOAT = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _NOT_FINITE = re.compile(r"[+-]?\.(?:inf|Inf|INF)|\.(?:nan|NaN|NAN)")
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
+_FENCE = re.compile(r"^```\w*$", re.MULTILINE)  # pasted along from a Markdown page
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -42,7 +43,7 @@ _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\uff
 class _Node:
     line: int  # of the key, for the value of a mapping
     content: "str | list[_Node] | dict[str, _Node]"
-    plain: bool = False  # a scalar without quotes, so it may be a number
+    scalar: str | float | bool | None = None  # what a text stands for
     start: int = -1  # a plain scalar's offset in the text
     size: int = 1
     height: int = 0
@@ -60,7 +61,7 @@ class _Node:
             return {key: node.data() for key, node in self.content.items()}
         if isinstance(self.content, list):
             return [node.data() for node in self.content]
-        return _resolve(self.content) if self.plain else self.content
+        return self.scalar
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def read_yaml(path: str | Path) -> Document:
     """Read a YAML file. Raises InputError with file, line and cause."""
     with open_text(Path(path), MAX_CONFIG_BYTES) as stream:
         text = stream.read()
-    return parse_yaml(text, str(path))
+    return parse_yaml(_FENCE.sub("", text), str(path))
 
 
 def parse_yaml(text: str, source: str) -> Document:
@@ -148,14 +149,16 @@ class _Builder:
         self._events = events
         self._source = source
         self._anchors: dict[str, _Node | None] = {}  # None while the anchored value is still open
-        self._aliased = 0
+        self._values = 0
 
     def document(self) -> _Node | None:
         root = None
         for event in self._events:
             if isinstance(event, yaml.NodeEvent):
                 node = self._node(event, 0)
-                if node.plain and not node.content:  # a stray --- starts an empty document
+                if (
+                    node.content == "" and node.scalar is None
+                ):  # a stray --- starts an empty document
                     continue
                 if root:
                     raise self._error(node.line, "a second document starts here; remove the ---")
@@ -168,35 +171,39 @@ class _Builder:
     def _node(self, event: Any, depth: int) -> _Node:
         line = event.start_mark.line + 1
         if isinstance(event, yaml.AliasEvent):
-            return self._alias(event.anchor, line, depth)
-        self._check_depth(depth, line)
+            return self._alias(str(event.anchor), line, depth)
+        self._check_limits(depth, 1, line)
         if event.tag not in _KNOWN_TAGS:
             raise self._error(line, f"the tag {quoted(event.tag)} is not supported")
         if event.anchor:
             self._anchors[event.anchor] = None
         if isinstance(event, yaml.ScalarEvent):
-            plain = event.tag in _VALUE_TAGS or not (event.style or event.tag)
-            start = event.start_mark.index if plain and event.start_mark else -1
-            node = _Node(line, event.value, plain, start)
+            node = self._scalar(event, line)
         else:
             node = self._collection(event, line, depth)
         if event.anchor:
             self._anchors[event.anchor] = node
         return node
 
-    def _check_depth(self, depth: int, line: int) -> None:
+    def _scalar(self, event: Any, line: int) -> _Node:
+        check_legible(event.value, self._source, line)
+        if event.tag in _VALUE_TAGS or not (event.style or event.tag):
+            return _Node(line, event.value, _resolve(event.value), event.start_mark.index)
+        return _Node(line, event.value, event.value)
+
+    def _check_limits(self, depth: int, added_values: int, line: int) -> None:
+        self._values += added_values
         if depth > _MAX_DEPTH:
             raise self._error(line, f"nested more than {_MAX_DEPTH} levels deep")
+        if self._values > _MAX_VALUES:
+            raise self._error(line, f"more than {_MAX_VALUES} values, with aliases expanded")
 
     def _alias(self, name: str, line: int, depth: int) -> _Node:
         node = self._anchors.get(name)
         if node is None:
             cause = "contains itself" if name in self._anchors else "has no anchor above it"
             raise self._error(line, f"the alias {quoted('*' + name)} {cause}")
-        self._check_depth(depth + node.height, line)
-        self._aliased += node.size
-        if self._aliased > _MAX_ALIASED_VALUES:
-            raise self._error(line, f"aliases expand to more than {_MAX_ALIASED_VALUES} values")
+        self._check_limits(depth + node.height, node.size, line)
         return replace(node, line=line, start=-1)
 
     def _collection(self, opening: Any, line: int, depth: int) -> _Node:
