@@ -75,7 +75,7 @@ install_packages() {
 }
 
 build() {
-    local interface kernels folder
+    local interface kernels
     interface=$(cd "$root" && checksums CMakeLists.txt package.xml scripts/program.in msg/*)
     kernels=$(cd "$root" && find src -name '*.[ch]pp' -exec cksum {} + | LC_ALL=C sort)
     interface+=$(<"$venv/run.done")
@@ -94,10 +94,21 @@ build() {
     mark_done interface "$interface"
     # Installing replaces files and never writes into them, so running processes keep the old code.
     quietly cmake --install "$home/build"
-    for folder in config launch rviz; do
-        ln -sfn "$root/$folder" "$prefix/share/zono_diffusion/$folder"
-    done
+    # The generated folder is only a part of the package; the checkout holds its __init__.py.
+    rm -f "$prefix"/lib/python3*/*-packages/zono_diffusion/__init__.py
     mark_done kernels "$kernels"
+}
+
+# File by file, because `ros2 launch` does not look into a linked folder.
+link_data() {
+    local file link
+    for file in "$root"/{config,launch,rviz}/*; do
+        link=$prefix/share/zono_diffusion/${file#"$root"/}
+        if [[ -f $file && ! -L $link ]]; then
+            mkdir -p "${link%/*}"
+            ln -s "$file" "$link"
+        fi
+    done
 }
 
 set_up() {
@@ -112,11 +123,13 @@ set_up() {
     fi
     [[ $1 == run ]] || install_packages test requirements/test.txt
     build
+    link_data
 }
 
 enter() {
     local packages
     [[ $(uname) == Linux ]] || die "these scripts need Linux. See docs/install.md for pip."
+    [[ $root != *[:\;]* ]] || die "ROS cannot work in a path with ':' or ';' in it: $root"
     command -v "${CXX:-c++}" >/dev/null || [[ -f $venv/kernels.done ]] ||
         die "found no C++ compiler. Try: sudo apt install g++"
     prepend PATH "$venv/bin"
