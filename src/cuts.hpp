@@ -1,0 +1,104 @@
+// Cuts a polygon or a polyhedron by readings, some of which may be wrong.
+#pragma once
+
+#include <cstdint>
+
+#include "constraint.hpp"
+#include "geometry.hpp"
+
+namespace zono {
+
+// A ball is cut out by tangents, until no corner sticks out by this share of the set's size.
+constexpr double kTangentTolerance = 1e-3;
+constexpr int kMaxTangents = 24;
+
+template <typename Shape, std::size_t N = Shape::kDimension>
+bool cut_to_strip(Shape& shape, const Constraint& strip) {
+  const Vec<N> normal = read_vec<N>(strip.vector());
+  const double length = norm(normal);
+  if (length < 1e-100) return false;
+  const Vec<N> unit = (1 / length) * normal;
+  const double margin = Box<N>(shape.vertices).margin();
+  const bool above = shape.clip({unit, strip.upper() / length + margin});
+  const bool below = shape.clip({-1.0 * unit, -strip.lower() / length + margin});
+  return above || below;
+}
+
+template <typename Shape, std::size_t N = Shape::kDimension>
+bool cut_to_shell(Shape& shape, const Constraint& shell) {
+  const Vec<N> centre = read_vec<N>(shell.vector());
+  const auto square = [&](const Vec<N>& point) { return dot(point - centre, point - centre); };
+  double nearest = kInfinity, farthest = 0;
+  for (const auto& vertex : shape.vertices) {
+    nearest = std::min(nearest, square(vertex));
+    farthest = std::max(farthest, square(vertex));
+  }
+  if (std::sqrt(nearest) >= shell.lower() && std::sqrt(farthest) <= shell.upper()) return false;
+
+  const Box<N> box(shape.vertices);
+  const double margin = box.margin() + kRoundingMargin * norm(centre);
+  const double outer = shell.upper() + margin, inner = shell.lower() - margin;
+  if (outer < 0) shape = {};
+  for (int i = 0; i < kMaxTangents && !shape.vertices.empty(); ++i) {
+    const Vec<N> ray = *std::max_element(shape.vertices.begin(), shape.vertices.end(),
+                                         [&](auto& a, auto& b) { return square(a) < square(b); }) -
+                       centre;
+    const double size = std::min(box.diagonal(), 2 * outer), distance = norm(ray);
+    if (distance <= outer + kTangentTolerance * size) break;
+    const Vec<N> unit = (1 / distance) * ray;
+    shape.clip({unit, dot(unit, centre) + outer});
+  }
+  const auto too_near = [&](const Vec<N>& vertex) { return square(vertex) < inner * inner; };
+  if (inner > 0 && std::any_of(shape.vertices.begin(), shape.vertices.end(), too_near)) {
+    shape.exclude_ball(centre, inner);
+  }
+  return true;
+}
+
+// Returns false only if the shape is unchanged.
+template <typename Shape>
+bool cut(Shape& shape, const Constraint& constraint) {
+  if (shape.vertices.empty()) return false;
+  return constraint.is_shell() ? cut_to_shell(shape, constraint) : cut_to_strip(shape, constraint);
+}
+
+template <typename Shape, std::size_t N = Shape::kDimension>
+void intersect(Shape& shape, const std::vector<Halfspace<N>>& halfspaces) {
+  const double margin = Box<N>(shape.vertices).margin();
+  for (const auto& half : halfspaces) shape.clip({half.normal, half.offset + margin});
+}
+
+// Nested sets under a leaky-bucket outlier budget: sets[k] holds the robot if the bucket's level
+// is at most k. docs/guarantee.md has the argument.
+template <typename Shape>
+struct Levels {
+  std::vector<Shape> sets;
+
+  // The level drops, so it is at most k now if it was at most k + count.
+  void leak(std::int64_t count) {
+    const std::size_t top = sets.size() - 1;
+    if (count <= 0) return;
+    for (std::size_t k = 0; k < top; ++k) {
+      sets[k] = sets[std::min<std::uint64_t>(k + static_cast<std::uint64_t>(count), top)];
+    }
+  }
+
+  // Either the reading is right, or it is wrong and the level was one lower.
+  void apply(const std::vector<Constraint>& reading) {
+    for (std::size_t k = sets.size(); k-- > 0;) {
+      Shape& set = sets[k];
+      bool changed = false;
+      for (const Constraint& constraint : reading) changed |= cut(set, constraint);
+      if (!changed) continue;
+      if (k > 0 && !sets[k - 1].vertices.empty()) {
+        set = set.vertices.empty() ? sets[k - 1] : Shape::hull(set, sets[k - 1]);
+      }
+      if (set.vertices.size() > kCrowded) set.simplify();
+    }
+  }
+
+  // Bounds the work of a long run of readings between two simplifications.
+  static constexpr std::size_t kCrowded = Shape::kDimension == 2 ? 96 : 600;
+};
+
+}  // namespace zono

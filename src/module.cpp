@@ -1,0 +1,283 @@
+// zono_diffusion._kernels. The classes in zono_diffusion/sets document what each function does.
+#include "python.hpp"
+
+#include "cuts.hpp"
+#include "polygon.hpp"
+#include "polyhedron.hpp"
+#include "zonotope.hpp"
+
+namespace {
+
+using namespace zono;
+using py::Arguments;
+using py::Floats;
+using py::Object;
+using py::require;
+
+// Only motion makes a set grow. Stopping it here keeps every later product finite.
+template <typename Numbers>
+void refuse_overflow(const Numbers& numbers) {
+  for (double x : numbers) {
+    if (!(std::abs(x) < 1e30)) throw std::overflow_error("the set has grown without bound");
+  }
+}
+
+template <std::size_t N>
+std::vector<Vec<N>> read_points(const Floats& array) {
+  require(array.columns() == N, "points have the wrong dimension");
+  std::vector<Vec<N>> points(array.rows());
+  for (std::size_t i = 0; i < points.size(); ++i) points[i] = read_vec<N>(array.row(i));
+  return points;
+}
+
+template <std::size_t N>
+Object write_points(const std::vector<Vec<N>>& points) {
+  return py::array(reinterpret_cast<const double*>(points.data()), {points.size(), N});
+}
+
+template <typename Shape>
+Shape read_shape(PyObject* object) {
+  const Floats array(object, 2);
+  if constexpr (Shape::kDimension == 2) {
+    return {read_points<2>(array)};
+  } else {
+    require(array.columns() == 4, "a face has four numbers");
+    std::vector<Halfspace<3>> faces;
+    for (std::size_t i = 0; i < array.rows(); ++i) {
+      const Vec3 normal = read_vec<3>(array.row(i));
+      require(std::abs(norm(normal) - 1) < 1e-12, "a face's normal is not a unit vector");
+      faces.push_back({normal, array.row(i)[3]});
+    }
+    return Polyhedron::from_halfspaces(faces);
+  }
+}
+
+template <typename Shape>
+Object write_shape(const Shape& shape) {
+  if constexpr (Shape::kDimension == 2) {
+    return write_points(shape.vertices);
+  } else {
+    const auto faces = shape.halfspaces();
+    return py::array(reinterpret_cast<const double*>(faces.data()), {faces.size(), 4});
+  }
+}
+
+template <typename Shape>
+Object write_simplified(std::vector<Shape>& shapes) {
+  for (Shape& shape : shapes) shape.simplify();
+  return py::list(shapes, write_shape<Shape>);
+}
+
+std::vector<Constraint> read_constraints(const Floats& table, std::size_t dimension) {
+  require(table.columns() == Constraint::kHead + dimension, "constraints have the wrong dimension");
+  std::vector<Constraint> all;
+  for (std::size_t i = 0; i < table.rows(); ++i) all.push_back({table.row(i)});
+  return all;
+}
+
+template <typename Shape, std::size_t N = Shape::kDimension>
+Object shapes_move(Arguments a) {
+  const auto matrix = read_points<N>(Floats(a[1], 2));
+  const Floats offset(a[2], 1);
+  require(matrix.size() == N && offset.rows() == N, "the step has the wrong dimension");
+  Step<N> step{{}, read_vec<N>(offset.begin()), read_points<N>(Floats(a[3], 2)), py::to_double(a[4])};
+  std::copy(matrix.begin(), matrix.end(), step.matrix.begin());
+  return py::list(py::from_list(a[0], read_shape<Shape>), [&](const Shape& shape) {
+    const Shape moved = shape.moved(step);
+    for (const auto& vertex : moved.vertices) refuse_overflow(vertex);
+    return write_shape(moved);
+  });
+}
+
+template <typename Shape>
+Object shapes_cut(Arguments a) {
+  Levels<Shape> levels{py::from_list(a[0], read_shape<Shape>)};
+  const Floats table(a[1], 2);
+  const auto rows = read_constraints(table, Shape::kDimension);
+  const py::Integers parts(a[2], 1), slots(a[3], 1);
+  require(!levels.sets.empty() && parts.rows() == rows.size() && slots.rows() == rows.size(),
+          "sets, constraints, parts and slots do not match");
+  std::int64_t slot = 0;
+  std::vector<Constraint> reading;
+  for (std::size_t first = 0; first < rows.size(); first += reading.size()) {
+    reading.assign(1, rows[first]);
+    for (std::size_t i = first + 1; i < rows.size() && parts.begin()[i] > 0; ++i) {
+      reading.push_back(rows[i]);
+    }
+    levels.leak(slots.begin()[first] - slot);
+    slot = slots.begin()[first];
+    levels.apply(reading);
+  }
+  levels.leak(py::to_integer(a[4]) - slot);
+  return write_simplified(levels.sets);
+}
+
+template <typename Shape>
+Object shape_missed_by(Arguments a) {
+  const Shape shape = read_shape<Shape>(a[0]);
+  const Floats table(a[1], 2);
+  const auto rows = read_constraints(table, Shape::kDimension);
+  std::vector<long> missing;
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    Shape rest = shape;
+    cut(rest, rows[i]);
+    if (rest.vertices.empty()) missing.push_back(static_cast<long>(i));
+  }
+  return py::list(missing, py::integer);
+}
+
+template <typename Shape>
+Object shapes_intersect(Arguments a) {
+  auto shapes = py::from_list(a[0], read_shape<Shape>);
+  for (const Shape& other : py::from_list(a[1], read_shape<Shape>)) {
+    const auto halfspaces = other.halfspaces();
+    for (Shape& shape : shapes) {
+      if (other.vertices.empty()) shape = {};
+      intersect(shape, halfspaces);
+    }
+  }
+  return write_simplified(shapes);
+}
+
+template <typename Shape>
+Object shape_measures(Arguments a) {
+  const Shape shape = read_shape<Shape>(a[0]);
+  require(!shape.vertices.empty(), "the set is empty");
+  return py::tuple(py::number(shape.volume()),
+                   py::array(shape.centroid().data(), {Shape::kDimension}),
+                   write_points(shape.vertices));
+}
+
+Object polygon_hull(Arguments a) {
+  return write_shape(Polygon::hull(read_points<2>(Floats(a[0], 2))));
+}
+
+Object polygon_distance(Arguments a) {
+  const Polygon polygon = read_shape<Polygon>(a[0]);
+  double farthest = 0;
+  for (const Vec2& point : read_points<2>(Floats(a[1], 2))) {
+    farthest = std::max(farthest, polygon.distance_to(point));
+  }
+  return py::number(farthest);
+}
+
+Object polygon_zonotope(Arguments a) {
+  const Polygon polygon = read_shape<Polygon>(a[0]);
+  const std::int64_t limit = py::to_integer(a[1]);
+  require(!polygon.vertices.empty() && limit >= 2, "no zonotope encloses this with so little");
+  const Vec2 centre = polygon.centroid();
+  return py::tuple(py::array(centre.data(), {2}),
+                   write_points(polygon.generators_about(centre, static_cast<std::size_t>(limit))));
+}
+
+Zonotope read_zonotope(PyObject* pair) {
+  require(PyTuple_Check(pair) && PyTuple_GET_SIZE(pair) == 2, "expected (centre, generators)");
+  const Floats centre(PyTuple_GET_ITEM(pair, 0), 1), generators(PyTuple_GET_ITEM(pair, 1), 2);
+  require(centre.rows() > 0 && generators.columns() == centre.rows(),
+          "centre and generators differ in dimension");
+  return {{centre.begin(), centre.end()}, {generators.begin(), generators.end()}};
+}
+
+Object write_zonotope(const Zonotope& z) {
+  return py::tuple(py::array(z.centre.data(), {z.dimension()}),
+                   py::array(z.generators.data(), {z.count(), z.dimension()}));
+}
+
+std::size_t read_space(PyObject* object, const Zonotope& z) {
+  const auto space = static_cast<std::size_t>(py::to_integer(object));
+  require(space >= 1 && space <= z.dimension(), "more position coordinates than states");
+  return space;
+}
+
+Object zonotope_outline(Arguments a) {
+  const Zonotope z = read_zonotope(a[0]);
+  const auto ground = [&](const double* v) { return Vec2{{v[0], z.dimension() > 1 ? v[1] : 0}}; };
+  std::vector<Vec2> generators;
+  for (std::size_t j = 0; j < z.count(); ++j) {
+    generators.push_back(ground(&z.generators[j * z.dimension()]));
+  }
+  return write_shape(Polygon::zonotope(ground(z.centre.data()), std::move(generators)));
+}
+
+Object zonotope_strips(Arguments a) {
+  const Zonotope z = read_zonotope(a[0]);
+  const Floats table(a[1], 2);
+  std::vector<double> rows;
+  for (const Constraint& constraint : read_constraints(table, z.dimension())) {
+    const Strip strip = z.strip_for(constraint, read_space(a[2], z));
+    rows.insert(rows.end(), {strip.middle, strip.radius});
+    rows.insert(rows.end(), strip.normal.begin(), strip.normal.end());
+  }
+  return py::array(rows.data(), {table.rows(), 2 + z.dimension()});
+}
+
+Object zonotope_correct(Arguments a) {
+  Zonotope z = read_zonotope(a[0]);
+  const Floats table(a[1], 2);
+  const long missed = z.correct(read_constraints(table, z.dimension()), read_space(a[2], z));
+  return py::tuple(write_zonotope(z), py::integer(missed));
+}
+
+Object zonotope_diffuse(Arguments a) {
+  const auto sets = py::from_list(a[0], read_zonotope);
+  require(!sets.empty(), "nothing to diffuse");
+  long disjoint = -1;
+  for (std::size_t i = sets.size(); i-- > 1;) {
+    require(sets[i].dimension() == sets[0].dimension(), "the sets differ in dimension");
+    if (sets[0].separated_from(sets[i])) disjoint = static_cast<long>(i);
+  }
+  return py::tuple(write_zonotope(Zonotope::diffuse(sets)), py::integer(disjoint));
+}
+
+Object zonotope_reduce(Arguments a) {
+  Zonotope z = read_zonotope(a[0]);
+  const std::int64_t limit = py::to_integer(a[1]);
+  require(limit >= static_cast<std::int64_t>(z.dimension()), "fewer generators than dimensions");
+  z.reduce(static_cast<std::size_t>(limit));
+  return write_zonotope(z);
+}
+
+Object zonotope_move(Arguments a) {
+  const Zonotope z = read_zonotope(a[0]), noise = read_zonotope(a[2]);
+  const Floats matrix(a[1], 2);
+  const std::size_t n = z.dimension();
+  require(matrix.rows() == n && matrix.columns() == n && noise.dimension() == n,
+          "the step has the wrong dimension");
+  const Zonotope moved = z.moved(matrix.begin(), noise);
+  refuse_overflow(moved.centre);
+  refuse_overflow(moved.generators);
+  return write_zonotope(moved);
+}
+
+PyMethodDef methods[] = {
+    py::method<shapes_move<Polygon>, 5>("polygons_move"),
+    py::method<shapes_cut<Polygon>, 5>("polygons_cut"),
+    py::method<shapes_intersect<Polygon>, 2>("polygons_intersect"),
+    py::method<shape_measures<Polygon>, 1>("polygon_measures"),
+    py::method<shape_missed_by<Polygon>, 2>("polygon_missed_by"),
+    py::method<polygon_distance, 2>("polygon_distance"),
+    py::method<polygon_hull, 1>("polygon_hull"),
+    py::method<polygon_zonotope, 2>("polygon_zonotope"),
+    py::method<shapes_move<Polyhedron>, 5>("polyhedra_move"),
+    py::method<shapes_cut<Polyhedron>, 5>("polyhedra_cut"),
+    py::method<shapes_intersect<Polyhedron>, 2>("polyhedra_intersect"),
+    py::method<shape_measures<Polyhedron>, 1>("polyhedron_measures"),
+    py::method<shape_missed_by<Polyhedron>, 2>("polyhedron_missed_by"),
+    py::method<zonotope_outline, 1>("zonotope_outline"),
+    py::method<zonotope_strips, 3>("zonotope_strips"),
+    py::method<zonotope_correct, 3>("zonotope_correct"),
+    py::method<zonotope_diffuse, 1>("zonotope_diffuse"),
+    py::method<zonotope_reduce, 2>("zonotope_reduce"),
+    py::method<zonotope_move, 3>("zonotope_move"),
+    {nullptr, nullptr, 0, nullptr},
+};
+
+PyModuleDef module = {PyModuleDef_HEAD_INIT, "_kernels", nullptr, -1,     methods,
+                      nullptr,               nullptr,    nullptr, nullptr};
+
+}  // namespace
+
+PyMODINIT_FUNC PyInit__kernels() {
+  import_array();
+  return PyModule_Create(&module);
+}

@@ -1,0 +1,250 @@
+#include "polygon.hpp"
+
+namespace zono {
+namespace {
+
+// A disc is grown as the 32-gon around it, which is at most 0.5 % wider.
+constexpr int kDiscGenerators = 16;
+// The zonotope is for consumers that cannot take the polygon, and more generators gain it little.
+constexpr std::size_t kEnclosingGenerators = 8;
+// An edge goes, even below the cap, when that adds less than this share of the area.
+constexpr double kNegligibleArea = 1e-5;
+
+double cross(const Vec2& a, const Vec2& b) { return a[0] * b[1] - a[1] * b[0]; }
+
+// Whether a comes before b when turning anticlockwise from just past straight down.
+bool turns_earlier(const Vec2& a, const Vec2& b) {
+  const auto leftward = [](const Vec2& v) { return v[0] < 0 || (v[0] == 0 && v[1] < 0); };
+  return leftward(a) != leftward(b) ? leftward(b) : cross(a, b) > 0;
+}
+
+// Merges the edges of two hulls by angle. Both start at their least corner, as hull() leaves them.
+Polygon minkowski_sum(const std::vector<Vec2>& a, const std::vector<Vec2>& b) {
+  const std::size_t n = a.size(), m = b.size();
+  Polygon sum;
+  sum.vertices.reserve(n + m);
+  for (std::size_t i = 0, j = 0; i < n || j < m;) {
+    const Vec2 &p = a[i % n], &q = b[j % m];
+    sum.vertices.push_back(p + q);
+    if (j == m || (i < n && turns_earlier(a[(i + 1) % n] - p, b[(j + 1) % m] - q))) {
+      ++i;
+    } else {
+      ++j;
+    }
+  }
+  return sum;
+}
+
+const std::vector<Vec2>& unit_disc_generators() {
+  static const std::vector<Vec2> generators = [] {
+    const double turn = std::acos(-1.0) / kDiscGenerators, length = std::tan(turn / 2);
+    std::vector<Vec2> all;
+    for (int i = 0; i < kDiscGenerators; ++i) {
+      all.push_back(length * Vec2{{std::cos(i * turn), std::sin(i * turn)}});
+    }
+    return all;
+  }();
+  return generators;
+}
+
+// What it costs to drop the edge after corner i by extending the edges on either side of it.
+struct Removal {
+  double area;
+  Vec2 corner;
+};
+
+Removal removal(const std::vector<Vec2>& v, std::size_t i) {
+  const std::size_t n = v.size();
+  const Vec2 &from = v[i], &to = v[(i + 1) % n];
+  const Vec2 in = from - v[(i + n - 1) % n], edge = to - from, out = v[(i + 2) % n] - to;
+  const double turn = cross(in, out);
+  if (!(turn > 0)) return {kInfinity, from};
+  const double along = std::max(cross(edge, out) / turn, 0.0);
+  // A thin sliver is cheap in area however far it reaches, so reach is limited as well.
+  if (along * along * dot(in, in) > 4 * dot(edge, edge)) return {kInfinity, from};
+  return {0.5 * along * std::abs(cross(in, edge)), from + along * in};
+}
+
+}  // namespace
+
+// Andrew's monotone chain.
+Polygon Polygon::hull(std::vector<Vec2> points) {
+  std::sort(points.begin(), points.end(), [](const Vec2& a, const Vec2& b) {
+    return a[0] < b[0] || (a[0] == b[0] && a[1] < b[1]);
+  });
+  points.erase(std::unique(points.begin(), points.end()), points.end());
+  if (points.size() < 3) return {points};
+  std::vector<Vec2> chain(2 * points.size());
+  std::size_t size = 0;
+  const auto extend = [&](const Vec2& point, std::size_t floor) {
+    while (size >= floor && cross(chain[size - 1] - chain[size - 2], point - chain[size - 1]) <= 0) {
+      --size;
+    }
+    chain[size++] = point;
+  };
+  for (const Vec2& point : points) extend(point, 2);
+  const std::size_t floor = size + 1;
+  for (std::size_t i = points.size() - 1; i-- > 0;) extend(points[i], floor);
+  chain.resize(size - 1);
+  return {std::move(chain)};
+}
+
+Polygon Polygon::hull(const Polygon& a, const Polygon& b) {
+  std::vector<Vec2> points = a.vertices;
+  points.insert(points.end(), b.vertices.begin(), b.vertices.end());
+  return hull(std::move(points));
+}
+
+Polygon Polygon::zonotope(const Vec2& centre, std::vector<Vec2> generators) {
+  std::vector<std::pair<double, Vec2>> by_slope;
+  Vec2 corner{};
+  for (Vec2& g : generators) {
+    if (g[0] == 0 && g[1] == 0) continue;
+    if (g[0] < 0) g = -1.0 * g;
+    by_slope.emplace_back(g[1] / std::abs(g[0]), g);
+    corner = corner - g;
+  }
+  std::sort(by_slope.begin(), by_slope.end(),
+            [](const auto& a, const auto& b) { return a.first < b.first; });
+  std::vector<Vec2> points{centre};
+  for (const auto& entry : by_slope) {
+    points.push_back(centre + corner);
+    points.push_back(centre - corner);
+    corner = corner + 2.0 * entry.second;
+  }
+  return hull(std::move(points));
+}
+
+std::vector<Halfspace<2>> Polygon::halfspaces() const {
+  // The axes close a point or a segment, which its edges alone do not.
+  std::vector<Vec2> normals{{{1, 0}}, {{-1, 0}}, {{0, 1}}, {{0, -1}}};
+  for (std::size_t i = 0; i < vertices.size(); ++i) {
+    const Vec2 edge = vertices[(i + 1) % vertices.size()] - vertices[i];
+    const double length = norm(edge);
+    if (length > 0) normals.push_back({{edge[1] / length, -edge[0] / length}});
+  }
+  // Offsets come from all corners, so the inexact normal of a tiny edge cuts nothing off.
+  std::vector<Halfspace<2>> all;
+  all.reserve(normals.size());
+  for (const Vec2& normal : normals) all.push_back({normal, support(vertices, normal)});
+  return all;
+}
+
+double Polygon::volume() const {
+  double twice = 0;
+  for (std::size_t i = 2; i < vertices.size(); ++i) {
+    twice += cross(vertices[i - 1] - vertices[0], vertices[i] - vertices[0]);
+  }
+  return twice / 2;
+}
+
+Vec2 Polygon::centroid() const {
+  Vec2 moment{};
+  double total = 0;
+  for (std::size_t i = 2; i < vertices.size(); ++i) {
+    const Vec2 a = vertices[i - 1] - vertices[0], b = vertices[i] - vertices[0];
+    const double weight = std::abs(cross(a, b));
+    moment = moment + weight * (a + b);
+    total += weight;
+  }
+  if (total > 0) return vertices[0] + (1 / (3 * total)) * moment;
+  const Box<2> box(vertices);
+  return 0.5 * (box.low + box.high);
+}
+
+double Polygon::distance_to(const Vec2& point) const {
+  double least = kInfinity;
+  bool inside = false;
+  for (std::size_t i = 0, last = vertices.size() - 1; i < vertices.size(); last = i++) {
+    const Vec2 edge = vertices[i] - vertices[last], ray = point - vertices[last];
+    const double square = dot(edge, edge);
+    const Vec2 gap = ray - (square > 0 ? std::clamp(dot(ray, edge) / square, 0.0, 1.0) : 0) * edge;
+    least = std::min(least, dot(gap, gap));
+    // Counting crossings, unlike testing the side of each edge, is not misled by a tiny edge.
+    if ((vertices[i][1] > point[1]) != (vertices[last][1] > point[1])) {
+      inside ^= ray[0] < edge[0] * (ray[1] / edge[1]);
+    }
+  }
+  return inside ? 0 : std::sqrt(least);
+}
+
+// In the plane every symmetric polygon is a zonotope, with half its edges as generators. This one
+// has evenly spaced normals, starting across the polygon's longest reach so that slivers stay thin.
+std::vector<Vec2> Polygon::generators_about(const Vec2& centre, std::size_t limit) const {
+  const std::size_t count = std::min(limit, kEnclosingGenerators);
+  std::vector<Vec2> points;
+  Vec2 longest{{1e-100, 0}};
+  for (const Vec2& vertex : vertices) {
+    points.push_back(vertex - centre);
+    points.push_back(centre - vertex);
+    if (dot(points.back(), points.back()) > dot(longest, longest)) longest = points.back();
+  }
+  const double turn = std::acos(-1.0) / count, c = std::cos(turn), s = std::sin(turn);
+  const double margin = Box<2>(vertices).margin();
+  std::vector<Vec2> normals{(1 / norm(longest)) * Vec2{{-longest[1], longest[0]}}};
+  std::vector<double> widths;
+  for (std::size_t i = 0; i < count; ++i) {
+    const Vec2 n = normals[i];
+    widths.push_back(support(points, n) + margin);
+    normals.push_back({{c * n[0] - s * n[1], s * n[0] + c * n[1]}});
+  }
+  std::vector<Vec2> generators;
+  for (std::size_t i = 0; i < count; ++i) {
+    const double beside = widths[(i + count - 1) % count] + widths[(i + 1) % count];
+    const double half_edge = (beside - 2 * c * widths[i]) / (2 * s);
+    generators.push_back(half_edge * Vec2{{-normals[i][1], normals[i][0]}});
+  }
+  return generators;
+}
+
+bool Polygon::clip(const Halfspace<2>& half) {
+  if (support(vertices, half.normal) <= half.offset) return false;
+  std::vector<Vec2> kept;
+  kept.reserve(vertices.size() + 1);
+  clip_loop(vertices.data(), vertices.size(), half, kept);
+  vertices = std::move(kept);
+  return true;
+}
+
+void Polygon::exclude_ball(const Vec2& centre, double radius) {
+  std::vector<Vec2> kept;
+  kept.reserve(vertices.size() + 2);
+  loop_outside_ball(vertices.data(), vertices.size(), centre, radius, kept);
+  vertices = std::move(kept);
+}
+
+void Polygon::simplify() {
+  vertices = hull(std::move(vertices)).vertices;
+  const double negligible = kNegligibleArea * volume();
+  std::vector<Removal> removals(vertices.size());
+  for (std::size_t i = 0; i < vertices.size(); ++i) removals[i] = removal(vertices, i);
+  while (vertices.size() > 4) {
+    const auto best = std::min_element(removals.begin(), removals.end(),
+                                       [](const auto& a, const auto& b) { return a.area < b.area; });
+    if (!(best->area < (vertices.size() > kMaxVertices ? kInfinity : negligible))) break;
+    const std::size_t i = best - removals.begin();
+    vertices[(i + 1) % vertices.size()] = best->corner;
+    vertices.erase(vertices.begin() + i);
+    removals.erase(best);
+    const std::size_t n = vertices.size();
+    for (std::size_t k = i + n - 2; k <= i + n + 1; ++k) removals[k % n] = removal(vertices, k % n);
+  }
+}
+
+Polygon Polygon::moved(const Step<2>& step) const {
+  if (vertices.empty()) return {};
+  std::vector<Vec2> generators = step.generators;
+  const double margin = step.margin(vertices);
+  if (step.radius > 0) {
+    for (const Vec2& g : unit_disc_generators()) generators.push_back((step.radius + margin) * g);
+  } else {
+    generators.push_back({{margin, 0}});
+    generators.push_back({{0, margin}});
+  }
+  Polygon result = minkowski_sum(hull(step.map(vertices)).vertices,
+                                 zonotope({}, std::move(generators)).vertices);
+  result.simplify();
+  return result;
+}
+
+}  // namespace zono

@@ -1,0 +1,247 @@
+#include "polyhedron.hpp"
+
+#include <numeric>
+#include <queue>
+
+namespace zono {
+namespace {
+
+constexpr std::size_t kBoxFaces = 6;
+
+Vec3 cross(const Vec3& a, const Vec3& b) {
+  return {{a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]}};
+}
+
+void add_direction(std::vector<Vec3>& directions, const Vec3& direction) {
+  const double length = norm(direction);
+  if (length > 1e-100) directions.push_back((1 / length) * direction);
+}
+
+std::vector<Vec3> box_directions() {
+  std::vector<Vec3> directions;
+  for (std::size_t i = 0; i < kBoxFaces; ++i) directions.push_back(axis<3>(i / 2, i % 2 ? -1 : 1));
+  return directions;
+}
+
+// The 98 directions toward a 5 x 5 x 5 grid, which stand in for a curved surface.
+void add_round_directions(std::vector<Vec3>& directions) {
+  for (int i = 0; i < 125; ++i) {
+    const int x = i % 5 - 2, y = i / 5 % 5 - 2, z = i / 25 - 2;
+    if (std::gcd(x, std::gcd(y, z)) == 1) add_direction(directions, {{1.0 * x, 1.0 * y, 1.0 * z}});
+  }
+}
+
+// Appends the corners that `face` has inside all `others`; `box` holds the solid.
+void append_face(const Halfspace<3>& face, const std::vector<Halfspace<3>>& others,
+                 const Box<3>& box, std::vector<Vec3>& corners) {
+  const Vec3& normal = face.normal;
+  const Vec3 middle = 0.5 * (box.low + box.high), foot = middle - face.excess(middle) * normal;
+  Vec3 u = cross(normal, axis<3>(std::abs(normal[0]) < 0.5 ? 0 : 1, 1));
+  u = (box.diagonal() / norm(u)) * u;
+  const Vec3 v = cross(normal, u);
+  std::vector<Vec3> loop{foot - u - v, foot + u - v, foot + u + v, foot - u + v}, kept;
+  for (const auto& other : others) {
+    if (&other == &face || support(loop, other.normal) <= other.offset) continue;
+    kept.clear();
+    clip_loop(loop.data(), loop.size(), other, kept);
+    loop.swap(kept);
+  }
+  corners.insert(corners.end(), loop.begin(), loop.end());
+}
+
+// The box, then whichever candidate cuts deepest, until the cap. Depths only ever fall, so a
+// candidate's depth is worked out again only when it reaches the front.
+Polyhedron deepest_cuts(const std::vector<Halfspace<3>>& candidates) {
+  Polyhedron solid = Polyhedron::from_halfspaces({candidates.begin(), candidates.begin() + kBoxFaces});
+  const double negligible = 1e-4 * Box<3>(solid.vertices).diagonal();
+  std::priority_queue<std::pair<double, std::size_t>> queue;
+  for (std::size_t i = kBoxFaces; i < candidates.size(); ++i) queue.emplace(kInfinity, i);
+  while (!queue.empty() && solid.faces.size() < Polyhedron::kMaxFaces) {
+    const std::size_t i = queue.top().second;
+    queue.pop();
+    const double depth = support(solid.vertices, candidates[i].normal) - candidates[i].offset;
+    const double width = support(solid.vertices, -1.0 * candidates[i].normal) + candidates[i].offset;
+    if (depth <= std::min(negligible, 1e-3 * width)) continue;
+    if (queue.empty() || depth >= queue.top().first) {
+      solid.clip(candidates[i]);
+    } else {
+      queue.emplace(depth, i);
+    }
+  }
+  return solid;
+}
+
+// A solid around the points plus whatever `growth` gives the support of. Any directions are sound.
+template <typename Growth>
+Polyhedron enclose(const std::vector<Vec3>& points, const std::vector<Vec3>& directions,
+                   Growth growth) {
+  if (points.empty()) return {};
+  std::vector<Halfspace<3>> candidates;
+  for (const auto& group : {box_directions(), directions}) {
+    for (const Vec3& d : group) candidates.push_back({d, support(points, d) + growth(d)});
+  }
+  return deepest_cuts(candidates);
+}
+
+Polyhedron enclose(const std::vector<Vec3>& points, const std::vector<Vec3>& directions) {
+  const double margin = Box<3>(points).margin();
+  return enclose(points, directions, [&](const Vec3&) { return margin; });
+}
+
+// Normals of the faces that appear where an edge on the silhouette is swept along a generator.
+void add_swept_directions(const Polyhedron& solid, const std::vector<Vec3>& points,
+                          const Vec3& generator, std::vector<Vec3>& directions) {
+  const double tolerance = 1e-6 * Box<3>(points).diagonal();
+  for (std::size_t face = 0; face < solid.faces.size(); ++face) {
+    for (std::size_t i = solid.begin(face), last = solid.ends[face] - 1; i < solid.ends[face];
+         last = i++) {
+      const Vec3 normal = cross(points[i] - points[last], generator);
+      const double level = dot(normal, points[i]) + tolerance * norm(normal);
+      const auto below = [&](const Vec3& point) { return dot(normal, point) <= level; };
+      if (std::all_of(points.begin(), points.end(), below)) add_direction(directions, normal);
+    }
+  }
+}
+
+// Calls visit(volume, centroid) for tetrahedra that fill the solid.
+template <typename Visit>
+void for_each_tetrahedron(const Polyhedron& solid, Visit visit) {
+  for (std::size_t face = 0; face < solid.faces.size(); ++face) {
+    const Vec3& apex = solid.vertices[0];
+    const Vec3 a = solid.vertices[solid.begin(face)] - apex;
+    for (std::size_t i = solid.begin(face) + 2; i < solid.ends[face]; ++i) {
+      const Vec3 b = solid.vertices[i - 1] - apex, c = solid.vertices[i] - apex;
+      visit(std::abs(dot(a, cross(b, c))) / 6, 0.25 * (a + b + c));
+    }
+  }
+}
+
+}  // namespace
+
+Polyhedron Polyhedron::from_halfspaces(const std::vector<Halfspace<3>>& all) {
+  if (all.size() < kBoxFaces) return {};
+  Vec3 low, high;
+  for (std::size_t i = 0; i < 3; ++i) {
+    high[i] = all[2 * i].offset;
+    low[i] = -all[2 * i + 1].offset;
+    if (!(low[i] <= high[i])) return {};
+  }
+  const Box<3> box({low, high});
+  const std::vector<Vec3> normals = box_directions();
+  Polyhedron solid;
+  // A flat box is given some thickness, so that rounding cannot lose a face of it.
+  for (std::size_t i = 0; i < kBoxFaces; ++i) {
+    const bool flat = high[i / 2] - low[i / 2] < box.margin();
+    solid.faces.push_back({normals[i], all[i].offset + (flat ? box.margin() : 0)});
+  }
+  const Vec3 slack = {{box.margin(), box.margin(), box.margin()}};
+  for (const auto& face : solid.faces) {
+    append_face(face, solid.faces, Box<3>({low - slack, high + slack}), solid.vertices);
+    solid.ends.push_back(solid.vertices.size());
+  }
+  for (std::size_t i = kBoxFaces; i < all.size(); ++i) solid.clip(all[i]);
+  return solid;
+}
+
+Polyhedron Polyhedron::hull(const Polyhedron& a, const Polyhedron& b) {
+  std::vector<Vec3> points = a.vertices, directions;
+  points.insert(points.end(), b.vertices.begin(), b.vertices.end());
+  for (const auto& face : a.faces) directions.push_back(face.normal);
+  for (const auto& face : b.faces) directions.push_back(face.normal);
+  add_round_directions(directions);
+  return enclose(points, directions);
+}
+
+std::vector<Halfspace<3>> Polyhedron::halfspaces() const {
+  std::vector<Halfspace<3>> all;
+  if (vertices.empty()) return all;
+  for (const Vec3& d : box_directions()) all.push_back({d, support(vertices, d)});
+  all.insert(all.end(), faces.begin(), faces.end());
+  return all;
+}
+
+double Polyhedron::volume() const {
+  double total = 0;
+  for_each_tetrahedron(*this, [&](double volume, const Vec3&) { total += volume; });
+  return total;
+}
+
+Vec3 Polyhedron::centroid() const {
+  Vec3 moment{};
+  for_each_tetrahedron(*this, [&](double volume, const Vec3& c) { moment = moment + volume * c; });
+  const double total = volume();
+  return total > 0 ? vertices[0] + (1 / total) * moment : vertices[0];
+}
+
+bool Polyhedron::clip(const Halfspace<3>& half) {
+  const double depth = support(vertices, half.normal) - half.offset;
+  if (depth <= 0) return false;
+  const Box<3> box(vertices);
+  // A cut as shallow as rounding would add a twin of an existing face.
+  if (depth <= box.margin() / 16) return false;
+  Polyhedron rest;
+  rest.vertices.reserve(vertices.size() + 16);
+  const auto close_face = [&](const Halfspace<3>& face) {
+    if (rest.vertices.size() == rest.begin(rest.faces.size())) return;
+    rest.faces.push_back(face);
+    rest.ends.push_back(rest.vertices.size());
+  };
+  for (std::size_t i = 0; i < faces.size(); ++i) {
+    clip_loop(vertices.data() + begin(i), ends[i] - begin(i), half, rest.vertices);
+    close_face(faces[i]);
+  }
+  if (!rest.vertices.empty()) {
+    append_face(half, faces, box, rest.vertices);
+    close_face(half);
+  }
+  *this = std::move(rest);
+  return true;
+}
+
+void Polyhedron::exclude_ball(const Vec3& centre, double radius) {
+  std::vector<Vec3> kept, directions;
+  for (std::size_t i = 0; i < faces.size(); ++i) {
+    loop_outside_ball(vertices.data() + begin(i), ends[i] - begin(i), centre, radius, kept);
+  }
+  if (kept.empty()) {
+    *this = {};
+    return;
+  }
+  const auto nearer = [&](const Vec3& a, const Vec3& b) { return norm(a - centre) < norm(b - centre); };
+  add_direction(directions, centre - centroid());
+  add_direction(directions, centre - *std::min_element(vertices.begin(), vertices.end(), nearer));
+  const double margin = Box<3>(vertices).margin();
+  for (const Vec3& d : directions) clip({d, support(kept, d) + margin});
+}
+
+void Polyhedron::simplify() {
+  if (faces.size() > kMaxFaces) *this = deepest_cuts(halfspaces());
+}
+
+Polyhedron Polyhedron::moved(const Step<3>& step) const {
+  const std::vector<Vec3> points = step.map(vertices);
+  const auto& m = step.matrix;
+  const std::array<Vec3, 3> cofactors{cross(m[1], m[2]), cross(m[2], m[0]), cross(m[0], m[1])};
+  const double orientation = dot(m[0], cofactors[0]) < 0 ? -1 : 1;
+  std::vector<Vec3> directions;
+  for (const auto& face : faces) {
+    const Vec3& n = face.normal;
+    const Vec3 mapped{{dot(cofactors[0], n), dot(cofactors[1], n), dot(cofactors[2], n)}};
+    add_direction(directions, orientation * mapped);
+  }
+  // Many generators add up to something round, and their sweeps would take long.
+  const bool round = step.radius > 0 || step.generators.size() > 6;
+  if (round) add_round_directions(directions);
+  for (std::size_t i = 0; !round && i < step.generators.size(); ++i) {
+    add_swept_directions(*this, points, step.generators[i], directions);
+    for (const Vec3& other : step.generators) add_direction(directions, cross(step.generators[i], other));
+  }
+  const double margin = step.margin(vertices);
+  return enclose(points, directions, [&](const Vec3& direction) {
+    double growth = step.radius + margin;
+    for (const Vec3& generator : step.generators) growth += std::abs(dot(generator, direction));
+    return growth;
+  });
+}
+
+}  // namespace zono

@@ -1,0 +1,1 @@
+"""Convex sets and the operations on them. Every operation rounds outward."""

@@ -1,0 +1,60 @@
+"""What a reading says about the state, as rows of a table: kind, lower, upper, vector.
+
+A strip holds the states with `lower <= vector . state <= upper`. A shell holds those whose
+position is between `lower` and `upper` from the point `vector`. Strips have unit vectors, so
+moving both bounds of any row out by d makes it hold every state within d of one it held.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from zono_diffusion.sets.arrays import Floats
+
+STRIP, SHELL = 0, 1
+KIND, LOWER, UPPER = 0, 1, 2
+VECTOR = slice(3, None)
+
+
+def strips(normals: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Floats:
+    """Rows for `lower <= normal . state <= upper`.
+
+    The bounds have shape (readings, parts); `normals` broadcasts to (readings, parts, states).
+    """
+    vectors = np.asarray(normals, dtype=np.float64)
+    lengths = np.sqrt((vectors * vectors).sum(axis=-1))
+    return _rows(STRIP, vectors / lengths[..., None], lower / lengths, upper / lengths)
+
+
+def shells(centres: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Floats:
+    """Rows for `lower <= |position - centre| <= upper`, shaped as for `strips`.
+
+    A centre has one number per state, with zeros after the position.
+    """
+    return _rows(SHELL, np.asarray(centres, dtype=np.float64), lower, upper)
+
+
+def widen(table: Floats, distance: Floats | float) -> None:
+    """Move both bounds of each row outward, in place."""
+    table[..., LOWER] -= distance
+    table[..., UPPER] += distance
+
+
+def values_at(table: Floats, states: Floats, space: int) -> Floats:
+    """What each row bounds, at one state per row. NaN where it needs coordinates `states` lacks."""
+    known = states.shape[-1]
+    vectors = table[:, VECTOR]
+    along: Floats = (vectors[:, :known] * states).sum(axis=1)
+    along[vectors[:, known:].any(axis=1)] = np.nan
+    if known < space:
+        return np.where(table[:, KIND] == SHELL, np.nan, along)
+    distance = np.linalg.norm(states[:, :space] - vectors[:, :space], axis=1)
+    return np.where(table[:, KIND] == SHELL, distance, along)
+
+
+def _rows(kind: int, vectors: Floats, lower: ArrayLike, upper: ArrayLike) -> Floats:
+    table = np.empty((*np.shape(lower), VECTOR.start + vectors.shape[-1]))
+    table[..., KIND] = kind
+    table[..., LOWER] = lower
+    table[..., UPPER] = upper
+    table[..., VECTOR] = vectors
+    return table

@@ -1,0 +1,74 @@
+"""Convex polygons. src/polygon.cpp has the algorithms."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from zono_diffusion import _kernels
+from zono_diffusion.sets.arrays import Floats
+from zono_diffusion.sets.region import Region
+from zono_diffusion.sets.step import Step
+
+if TYPE_CHECKING:
+    from zono_diffusion.sets.zonotope import Zonotope
+
+
+@dataclass(frozen=True, eq=False)
+class Polygon(Region):
+    """Corners of shape (k, 2), anticlockwise. One corner is a point, and two are a segment."""
+
+    vertices: Floats
+
+    @classmethod
+    def hull(cls, points: ArrayLike) -> Self:
+        """The convex hull of points in any order."""
+        return cls(_kernels.polygon_hull(np.asarray(points, dtype=np.float64)))
+
+    @classmethod
+    def box(cls, low: Floats, high: Floats) -> Self:
+        return cls.hull([(x, y) for x in (low[0], high[0]) for y in (low[1], high[1])])
+
+    @property
+    def dimension(self) -> int:
+        return 2
+
+    @property
+    def outline(self) -> "Polygon":
+        return self
+
+    @cached_property
+    def area(self) -> float:
+        return _kernels.polygon_measures(self.vertices)[0]
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        return self.vertices.min(axis=0), self.vertices.max(axis=0)
+
+    def distance_to(self, point: ArrayLike) -> float:
+        """Zero for a point inside."""
+        return _kernels.polygon_distance(self.vertices, np.array(point, np.float64, ndmin=2))
+
+    def hausdorff_distance(self, other: "Polygon") -> float:
+        """Exact, since the farthest point of one convex set from another is a corner."""
+        return max(
+            _kernels.polygon_distance(self.vertices, other.vertices),
+            _kernels.polygon_distance(other.vertices, self.vertices),
+        )
+
+    def contains(self, point: ArrayLike) -> bool:
+        return self.distance_to(point) == 0
+
+    def enclosing_zonotope(self, max_generators: int) -> "Zonotope":
+        """Centred on the centroid, so that its centre also serves as a point estimate."""
+        from zono_diffusion.sets.zonotope import Zonotope
+
+        return Zonotope(*_kernels.polygon_zonotope(self.vertices, max_generators))
+
+    def moved(self, step: Step) -> Self:
+        motion = step.matrix, step.offset, step.generators, step.radius
+        return type(self)(_kernels.polygons_move([self.vertices], *motion)[0])
+
+    def missed_by(self, table: Floats, space: int) -> list[int]:
+        return _kernels.polygon_missed_by(self.vertices, table)

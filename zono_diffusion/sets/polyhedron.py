@@ -1,0 +1,80 @@
+"""Convex solids. src/polyhedron.cpp has the algorithms."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from zono_diffusion import _kernels
+from zono_diffusion.sets.arrays import Floats
+from zono_diffusion.sets.polygon import Polygon
+from zono_diffusion.sets.region import Region
+from zono_diffusion.sets.step import Step
+from zono_diffusion.sets.zonotope import Zonotope
+
+BOX_NORMALS = np.kron(np.eye(3), [[1.0], [-1.0]])
+
+# Far above the rounding of one rotation, and far below anything that a sensor resolves.
+_MARGIN = 2.0**-40
+
+
+@dataclass(frozen=True, eq=False)
+class Polyhedron(Region):
+    """Rows a, b, c, d for `a x + b y + c z <= d`, with unit normals, starting with BOX_NORMALS."""
+
+    faces: Floats
+
+    @classmethod
+    def box(cls, low: Floats, high: Floats) -> Self:
+        return cls(np.column_stack([BOX_NORMALS, np.column_stack([high, -low]).ravel()]))
+
+    @property
+    def dimension(self) -> int:
+        return 3
+
+    @cached_property
+    def _measures(self) -> tuple[float, Floats, Floats]:
+        return _kernels.polyhedron_measures(self.faces)
+
+    @property
+    def volume(self) -> float:
+        return self._measures[0]
+
+    @cached_property
+    def vertices(self) -> Floats:
+        """The corners. Each face finds its own, so those that agree to a nanometre are merged."""
+        _, centroid, corners = self._measures
+        _, first = np.unique(np.round(corners - centroid, 9), axis=0, return_index=True)
+        return corners[first]
+
+    @cached_property
+    def outline(self) -> Polygon:
+        return Polygon.hull(self._measures[2][:, :2])
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        return -self.faces[1:6:2, 3], self.faces[0:6:2, 3]
+
+    def contains(self, point: ArrayLike) -> bool:
+        position = np.asarray(point, dtype=np.float64)
+        if len(position) == 2:
+            return self.outline.contains(position)
+        return bool((self.faces[:, :3] @ position <= self.faces[:, 3]).all())
+
+    def enclosing_zonotope(self, max_generators: int) -> Zonotope:
+        """A box about the centroid, along the coordinate or the principal axes: the smaller."""
+        _, centroid, corners = self._measures
+        spokes = corners - centroid
+        frames = np.eye(3), np.linalg.eigh(spokes.T @ spokes)[1]
+        margin = _MARGIN * np.abs(corners).max()
+        boxes = [(np.abs(spokes @ frame).max(axis=0) + margin, frame) for frame in frames]
+        radii, frame = min(boxes, key=lambda box: float(box[0].prod()))
+        return Zonotope(centroid, (frame * radii).T)
+
+    def moved(self, step: Step) -> Self:
+        motion = step.matrix, step.offset, step.generators, step.radius
+        return type(self)(_kernels.polyhedra_move([self.faces], *motion)[0])
+
+    def missed_by(self, table: Floats, space: int) -> list[int]:
+        return _kernels.polyhedron_missed_by(self.faces, table)
