@@ -1,0 +1,1 @@
+"""The estimators, one to a file, behind the interface in base.py."""

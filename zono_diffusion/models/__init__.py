@@ -1,0 +1,1 @@
+"""What is assumed about the target's motion and about each sensor."""

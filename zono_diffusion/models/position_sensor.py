@@ -1,0 +1,70 @@
+"""A measured position, bounded by a fixed number or by the covariance that comes with it."""
+
+import numpy as np
+
+from zono_diffusion.errors import BadMessageError, InputError
+from zono_diffusion.models.sensor import SensorModel
+from zono_diffusion.sets.arrays import Floats, non_negative
+from zono_diffusion.sets.constraints import strips
+
+# Drivers mark an axis that they do not measure with a huge variance, up to 1.8e308.
+_UNUSED_VARIANCE = 1e12
+_UNBOUNDED = 1e9
+# A deviation below a micrometre is a covariance that nobody filled in.
+_LEAST_VARIANCE = 1e-12
+
+
+class PositionSensor(SensorModel):
+    """A reading is `size` coordinates, optionally followed by their covariance in row order.
+
+    With `sigmas`, the error along each principal axis of the covariance is at most that many
+    deviations. Otherwise, and where the covariance is absent or singular, the error of each
+    coordinate is at most `bound`. `states` is the length of the state, if longer than `size`.
+    """
+
+    def __init__(
+        self,
+        bound: float | None = None,
+        *,
+        sigmas: float | None = None,
+        size: int = 2,
+        states: int = 0,
+    ) -> None:
+        if bound is None and not sigmas:
+            raise InputError("bound is needed, or sigmas to take one from the covariance")
+        self.size = size
+        self._bound = None if bound is None else non_negative("bound", bound)
+        self._sigmas = non_negative("sigmas", sigmas or 0.0)
+        self._embedding = np.eye(size, max(states, size))
+
+    def accepts(self, size: int) -> bool:
+        return size in (self.size, self.size + self.size**2)
+
+    def constraints(self, times: Floats, values: Floats) -> Floats:
+        boxes = [self._error_box(reading[self.size :]) for reading in values]
+        axes, radii = (np.array(part) for part in zip(*boxes, strict=True))
+        middle = np.einsum("rij,rj->ri", axes, values[:, : self.size])
+        return strips(axes @ self._embedding, middle - radii, middle + radii)
+
+    def simulate(self, time: float, state: Floats, noise: Floats) -> Floats:
+        if self._bound is None:
+            raise InputError("a simulated position sensor has no covariance, so it needs a bound")
+        return state[: self.size] + self._bound * noise
+
+    def _error_box(self, covariance: Floats) -> tuple[Floats, Floats]:
+        """Unit axes as rows, and the bound on the error along each."""
+        axes, radii = np.eye(self.size), np.full(self.size, self._bound or 0.0)
+        usable = self._bound is not None
+        if self._sigmas and len(covariance):
+            matrix = covariance.reshape(self.size, self.size)
+            unused = matrix.diagonal() >= _UNUSED_VARIANCE
+            radii[unused] = _UNBOUNDED
+            block = np.ix_(~unused, ~unused)
+            if (np.abs(matrix[block]) < _UNUSED_VARIANCE).all():
+                variances, vectors = np.linalg.eigh((matrix[block] + matrix[block].T) / 2)
+                if (variances > _LEAST_VARIANCE).all():
+                    axes[block], radii[~unused] = vectors.T, self._sigmas * np.sqrt(variances)
+                    usable = True
+        if not usable:
+            raise BadMessageError("the covariance is absent, zero or invalid, so a bound is needed")
+        return axes, radii
