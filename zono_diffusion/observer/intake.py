@@ -1,0 +1,100 @@
+"""Checks a node's own readings and turns them into constraints."""
+
+import numpy as np
+
+from zono_diffusion.errors import BadMessageError
+from zono_diffusion.limits import MAX_MAGNITUDE, MAX_ROWS_PER_TICK
+from zono_diffusion.models.stamps import to_stamp, to_times
+from zono_diffusion.observer.health import Health
+from zono_diffusion.observer.messages import PART, SENSOR, STAMP, Rows
+from zono_diffusion.observer.spec import NetworkSpec
+from zono_diffusion.sets.arrays import Floats, Integers, all_usable
+from zono_diffusion.sets.constraints import widen
+
+# A discrete model has no state between its steps. Stamps this near a step, as a share of the
+# period, are taken as the step's own, rounded.
+_STEP_TOLERANCE = 0.05
+
+
+class SensorIntake:
+    """One sensor of one node."""
+
+    def __init__(self, spec: NetworkSpec, name: str, index: int, health: Health) -> None:
+        self._spec, self._name, self._index, self._health = spec, name, index, health
+        self._model = spec.sensors[name]
+        self._skew = to_stamp(spec.clock_skew)
+        self._on_grid_only = spec.motion.speed is None
+        self._recent: dict[int, None] = {}
+        self.newest: int | None = None
+
+    def rows(
+        self, stamps: Integers, values: Floats, now: int, first_tick: int, doubt: float, room: int
+    ) -> Rows | None:
+        """The usable readings, at most `room` rows; the others are counted.
+
+        `doubt` is how many seconds a stamp can be off, beyond the clock skew.
+        """
+        try:
+            if values.ndim != 2 or not self._model.accepts(values.shape[1]):
+                raise BadMessageError("wrong number of values")
+            stamps, values = self._usable(stamps, values, now, first_tick, to_stamp(doubt))
+            if not len(stamps):
+                return None
+            table = self._model.constraints(to_times(stamps), values)
+            if not all_usable(table):
+                raise BadMessageError("bounds out of range")
+            if table.shape[0] * table.shape[1] > room:
+                raise BadMessageError("too many readings in one tick")
+        except BadMessageError as cause:
+            self._health.skip(self._name, cause, len(stamps))
+            return None
+        if slack := (self._spec.motion.speed or 0.0) * (self._spec.clock_skew + doubt):
+            widen(table, slack)
+        self._note(stamps.tolist(), now)
+        keys = np.empty((*table.shape[:2], 3), dtype=np.int64)
+        keys[..., STAMP] = stamps[:, None]
+        keys[..., SENSOR] = self._index
+        keys[..., PART] = np.arange(table.shape[1])
+        return Rows(keys.reshape(-1, 3), table.reshape(-1, table.shape[2]))
+
+    def _usable(
+        self, stamps: Integers, values: Floats, now: int, first_tick: int, doubt: int
+    ) -> tuple[Integers, Floats]:
+        finite = (np.abs(values[:, : self._model.size]).max(axis=1) <= MAX_MAGNITUDE).tolist()
+        kept: dict[int, int] = {}
+        for row, stamp in enumerate(stamps.tolist()):
+            if not finite[row]:
+                cause = "not finite"
+            elif stamp in self._recent or stamp in kept:
+                cause = "repeated stamp"
+            else:
+                cause = self._fault_of(stamp, now, first_tick, doubt)
+            if cause:
+                self._health.skip(self._name, cause)
+            else:
+                kept[stamp] = row
+        if len(kept) == len(stamps):
+            return stamps, values
+        rows = list(kept.values())
+        return stamps[rows], values[rows]
+
+    def _fault_of(self, stamp: int, now: int, first_tick: int, doubt: int) -> str:
+        period = self._spec.period_ns
+        tick = self._spec.tick_of(stamp)
+        # A simulated clock can trail the messages that it stamps, so a period is allowed.
+        if stamp > now + period + 2 * self._skew:
+            return "stamp in the future"
+        if tick < first_tick:
+            return "too late"
+        off_grid = abs(stamp - tick * period) + doubt > self._skew + _STEP_TOLERANCE * period
+        if self._on_grid_only and off_grid:
+            return "between two steps of a linear motion that has no speed"
+        return ""
+
+    def _note(self, stamps: list[int], now: int) -> None:
+        self._recent.update(dict.fromkeys(stamps))
+        if len(self._recent) > 2 * MAX_ROWS_PER_TICK:
+            self._recent = dict.fromkeys(list(self._recent)[-MAX_ROWS_PER_TICK:])
+        self.newest = max(stamps if self.newest is None else [self.newest, *stamps])
+        self._health.readings[self._name] += len(stamps)
+        self._health.sensors_heard[self._name] = now

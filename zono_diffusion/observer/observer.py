@@ -1,0 +1,213 @@
+"""One node's protocol for one target. The ROS node and the offline network both drive it."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from zono_diffusion.errors import BadMessageError
+from zono_diffusion.limits import MAX_ROWS_PER_TICK
+from zono_diffusion.models.stamps import to_stamp
+from zono_diffusion.observer.health import Health
+from zono_diffusion.observer.inbox import Inbox
+from zono_diffusion.observer.intake import SensorIntake
+from zono_diffusion.observer.messages import (
+    Estimate,
+    NeighbourMessage,
+    Origin,
+    Outbox,
+    ReadingBatch,
+    Rows,
+)
+from zono_diffusion.observer.spec import NetworkSpec
+from zono_diffusion.observer.tracker import Tracker
+from zono_diffusion.sets.arrays import Floats, Integers
+
+
+class Wait(IntEnum):
+    """What a tick is waiting for. The value is the quarter of the period at which it gives up."""
+
+    SENSORS = 1
+    READINGS = 2
+    SETS = 3
+
+
+def deadline(spec: NetworkSpec, tick: int, wait: Wait) -> int:
+    return tick * spec.period_ns + spec.period_ns * wait // 4
+
+
+class Observer:
+    """Give it messages as they come, and call `advance` after them and at `wake_time`.
+
+    Stamps and `now` are nanoseconds of the node's own clock. Nothing here blocks or raises for a
+    bad message: `health` counts it.
+    """
+
+    def __init__(
+        self, spec: NetworkSpec, name: str, now: int, target: str = "", health: Health | None = None
+    ) -> None:
+        self.spec = spec
+        self.origin = Origin(name, target, spec.frame, spec.model)
+        self.health = health or Health()
+        self._shares_readings = spec.share_readings and spec.estimator_type.uses_shared_readings
+        # A clock that is being corrected can step back a little without having jumped.
+        self._jump = 2 * spec.period_ns + to_stamp(2 * spec.clock_skew)
+        self._begin(now)
+
+    def _begin(self, now: int) -> None:
+        spec, name = self.spec, self.origin.sender
+        self._latest = now
+        self._tracker = Tracker(spec, name, now // spec.period_ns, self.health)
+        self._inbox = Inbox(spec, self.origin, self.health, self._tracker.lead)
+        self._intakes = {
+            sensor: SensorIntake(spec, sensor, index, self.health)
+            for index, sensor in enumerate(spec.by_name[name].sensors)
+        }
+        self._wait = Wait.SENSORS
+        self._unsent: list[Rows] = []
+        self._unsent_count = 0
+        self._reset: tuple[int, tuple[Floats, Floats] | None] | None = None
+
+    @property
+    def wake_time(self) -> int:
+        """When `advance` has work to do even if no message comes."""
+        if self._wait is Wait.SENSORS and self._has_all():
+            return self._tracker.tick * self.spec.period_ns
+        return deadline(self.spec, self._tracker.tick, self._wait)
+
+    def sense(
+        self, sensor: str, stamps: Integers, values: Floats, now: int, doubt: float = 0.0
+    ) -> None:
+        """Takes readings of shape (readings, size), whose stamps may be `doubt` seconds off."""
+        self._follow_clock(now)
+        journal, room = self._tracker.journal, MAX_ROWS_PER_TICK - self._unsent_count
+        rows = self._intakes[sensor].rows(stamps, values, now, journal.first, doubt, room)
+        if rows:
+            self._unsent.append(rows)
+            self._unsent_count += len(rows.keys)
+            self._file(ReadingBatch(self.origin, now, rows))
+
+    def sense_odometry(self, stamp: int, x: float, y: float, now: int) -> None:
+        """Takes a position in the odometry's own frame."""
+        self._follow_clock(now)
+        tracker = self._tracker
+        try:
+            if tracker.odometer is None:
+                raise BadMessageError("the motion model has no odometry bounds")
+            if stamp > now + self._jump:
+                raise BadMessageError("stamp in the future")
+            known_since = tracker.odometer.add(stamp, x, y)
+        except BadMessageError as cause:
+            self.health.skip("odometry", cause)
+            return
+        self.health.sensors_heard["odometry"] = now
+        tracker.journal.mark_stale(known_since // self.spec.period_ns + 1 - tracker.lead)
+
+    def receive(self, message: NeighbourMessage, now: int) -> None:
+        """Takes a neighbour's readings or set."""
+        self._follow_clock(now)
+        sender = message.origin.sender
+        try:
+            self._inbox.admit(message, self._tracker.tick, now)
+        except BadMessageError as cause:
+            self.health.skip(sender if sender in self._tracker.slots else "a stranger", cause)
+            return
+        if isinstance(message, ReadingBatch) and self._shares_readings and len(message.rows.keys):
+            self._file(message)
+
+    def reset(self, now: int, box: tuple[Floats, Floats] | None = None) -> None:
+        """Restarts the whole network's estimate, from the corners of a box or the workspace."""
+        self._follow_clock(now)
+        self._reset = now, box
+
+    def advance(self, now: int) -> Outbox:
+        """Does all the work that is due, and returns what to send."""
+        self._follow_clock(now)
+        outbox, tracker, period = Outbox([], []), self._tracker, self.spec.period_ns
+        while now >= tracker.tick * period and (
+            now >= deadline(self.spec, tracker.tick, self._wait) or self._has_all()
+        ):
+            late = now > (tracker.tick + 1) * period
+            if self._wait is Wait.SENSORS:
+                self._send_readings(outbox)
+            elif self._wait is Wait.READINGS:
+                self._measure(outbox, late)
+            else:
+                self._diffuse_and_publish(outbox, late)
+        return outbox
+
+    def _send_readings(self, outbox: Outbox) -> None:
+        if self._shares_readings:
+            stamp = self._tracker.tick * self.spec.period_ns
+            outbox.shared.append(ReadingBatch(self.origin, stamp, self._joined(self._unsent)))
+        self._unsent, self._unsent_count = [], 0
+        self._wait = Wait.READINGS
+
+    def _measure(self, outbox: Outbox, late: bool) -> None:
+        tracker = self._tracker
+        if self._reset and self._reset[0] <= tracker.tick * self.spec.period_ns:
+            tracker.restart("a user asked for a reset")
+            if box := self._reset[1]:
+                tracker.resume_from(*box)
+            self._reset = None
+        # A node that is behind would only fall further behind by redoing old ticks.
+        tracker.measure(redo=not late)
+        if self.spec.diffusion and tracker.has_news:
+            outbox.shared.append(self._estimate())
+        self._wait = Wait.SETS
+
+    def _diffuse_and_publish(self, outbox: Outbox, late: bool) -> None:
+        tracker = self._tracker
+        sets = self._inbox.take_sets(tracker.tick)
+        newest = max(sets.values(), key=lambda estimate: estimate.epoch, default=None)
+        if newest and newest.epoch > tracker.epoch:
+            tracker.restart(f"{newest.node} restarted", newest.epoch)
+            tracker.measure()
+        # A set of an earlier epoch rests on what was proven false.
+        tracker.diffuse(
+            {n: (s.stamp, s.region) for n, s in sets.items() if s.epoch == tracker.epoch}
+        )
+        outbox.published.append(self._estimate())
+        self.health.overruns += late
+        tracker.next_tick()
+        self._wait = Wait.SENSORS
+
+    def _has_all(self) -> bool:
+        tick = self._tracker.tick
+        if self._wait is Wait.READINGS:
+            return not self._shares_readings or self._inbox.has_all_batches(tick)
+        if self._wait is Wait.SETS:
+            return not self.spec.diffusion or self._inbox.has_all_sets(tick)
+        due = tick * self.spec.period_ns - self.spec.lookahead
+        return all(i.newest is not None and i.newest >= due for i in self._intakes.values())
+
+    def _estimate(self) -> Estimate:
+        tracker, limit = self._tracker, self.spec.max_generators
+        return Estimate(
+            self.origin, tracker.stamp, tracker.status, tracker.epoch, tracker.region, limit
+        )
+
+    def _file(self, batch: ReadingBatch) -> None:
+        tracker, sender = self._tracker, batch.origin.sender
+        last = tracker.tick + self.spec.history + 2
+        if unfiled := tracker.journal.file(tracker.slots[sender], batch.rows, batch.span, last):
+            self.health.skip(sender, "reading outside the ticks that are kept", unfiled)
+
+    def _joined(self, parts: list[Rows]) -> Rows:
+        if len(parts) == 1:
+            return parts[0]
+        if not parts:
+            return Rows.none(self.spec.setting.dimension)
+        return Rows(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+    def _follow_clock(self, now: int) -> None:
+        """Starts afresh if the clock jumped back, or ran on past all that the node keeps."""
+        if now == self._latest:
+            return
+        missed = now // self.spec.period_ns - self._tracker.tick
+        if now < self._latest - self._jump:
+            self.health.clock_jumps += 1
+            self._begin(now)
+        elif missed > self.spec.history:
+            self.health.overruns += missed
+            self._begin(now)
+        self._latest = max(self._latest, now)

@@ -1,0 +1,189 @@
+"""The description of a network, checked as it is built."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from zono_diffusion import limits
+from zono_diffusion.errors import BadMessageError, InputError
+from zono_diffusion.estimators.base import Estimator, OutlierBudget, Setting
+from zono_diffusion.estimators.registry import ESTIMATORS, name_of
+from zono_diffusion.models.motion import MotionModel
+from zono_diffusion.models.sensor import SensorModel
+from zono_diffusion.models.stamps import to_stamp
+from zono_diffusion.sets.arrays import Floats, checked, non_negative
+from zono_diffusion.sets.constraints import VECTOR
+
+_SHORTEST_PERIOD, _LONGEST_PERIOD = 1e-4, 3600.0
+_LEAST_HISTORY, _MOST_HISTORY = 10, 1000
+
+
+def default_space(dimension: int) -> int:
+    return dimension if dimension <= 3 else 2
+
+
+@dataclass(frozen=True)
+class Node:
+    """An observer: its sensors by name, and the nodes that it listens to."""
+
+    name: str
+    sensors: Mapping[str, SensorModel] = field(default_factory=dict)
+    neighbours: Sequence[str] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkSpec:
+    """Everything that the estimates depend on. docs/configuration.md explains each field.
+
+    `workspace` has a row [low, high] per state, and holds the target whenever a node starts or
+    restarts. Times are in seconds.
+    """
+
+    nodes: Sequence[Node]
+    motion: MotionModel
+    workspace: ArrayLike
+    _: KW_ONLY
+    period: float = 0.1
+    estimator: str | type[Estimator[Any]] = "tight"
+    outliers: OutlierBudget = field(default_factory=OutlierBudget)
+    max_generators: int = 20
+    share_readings: bool = True
+    diffusion: bool = True
+    confined: bool = False
+    clock_skew: float = 0.0
+    max_delay: float = 1.0
+    recovery_time: float = 1.0
+    position_size: int | None = None
+    frame: str = "map"
+
+    def __post_init__(self) -> None:
+        self._check_numbers()
+        self._check_nodes()
+        for node in self.nodes:
+            for name, sensor in node.sensors.items():
+                self._check_sensor(name, sensor)
+        try:
+            self.new_estimator()
+        except InputError as error:
+            raise InputError(f"estimator {self.estimator_name} cannot be used: {error}") from None
+
+    @cached_property
+    def setting(self) -> Setting:
+        dimension = self.motion.dimension
+        space = self.position_size or default_space(dimension)
+        return Setting(dimension, space, self.max_generators, self.outliers)
+
+    @cached_property
+    def corners(self) -> tuple[Floats, Floats]:
+        """The workspace's least and greatest corner."""
+        low, high = checked("workspace", self.workspace, self.motion.dimension, 2).T
+        return low, high
+
+    @cached_property
+    def period_ns(self) -> int:
+        return to_stamp(self.period)
+
+    @cached_property
+    def history(self) -> int:
+        """How many past ticks a node keeps for messages that come late."""
+        ticks = -(-to_stamp(self.max_delay + 2 * self.clock_skew) // self.period_ns)
+        return min(max(ticks, _LEAST_HISTORY), _MOST_HISTORY)
+
+    @cached_property
+    def by_name(self) -> dict[str, Node]:
+        return {node.name: node for node in self.nodes}
+
+    @cached_property
+    def sensors(self) -> dict[str, SensorModel]:
+        return {name: sensor for node in self.nodes for name, sensor in node.sensors.items()}
+
+    @property
+    def estimator_type(self) -> type[Estimator[Any]]:
+        if not isinstance(self.estimator, str):
+            return self.estimator
+        if self.estimator not in ESTIMATORS:
+            raise InputError(f"the built-in estimators are {', '.join(ESTIMATORS)}")
+        return ESTIMATORS[self.estimator]
+
+    @property
+    def estimator_name(self) -> str:
+        return self.estimator if isinstance(self.estimator, str) else name_of(self.estimator)
+
+    @cached_property
+    def model(self) -> str:
+        """What two nodes must agree on to use each other's messages, as `key=value` words."""
+        outliers = self.outliers
+        budget = f"{outliers.budget}/{outliers.leak:.9g}s" if outliers.budget else "none"
+        return (
+            f"estimator={self.estimator_name} period={self.period:.9g} "
+            f"states={self.setting.dimension}/{self.setting.space} "
+            f"motion={self.motion.describe()} outliers={budget}"
+        )
+
+    def new_estimator(self) -> Estimator[Any]:
+        return self.estimator_type(self.setting)
+
+    def tick_of(self, stamp: int) -> int:
+        """The tick that a reading with this stamp belongs to."""
+        return -((self.lookahead - stamp) // self.period_ns)
+
+    @cached_property
+    def lookahead(self) -> int:
+        """How many nanoseconds after a tick a reading can be stamped and still belong to it."""
+        return self.period_ns // 2 if self.motion.discrete else 0
+
+    def _check_numbers(self) -> None:
+        dimension = self.motion.dimension
+        low, high = self.corners
+        if (low > high).any():
+            raise InputError("workspace must have rows [low, high] with low <= high")
+        for name in ("clock_skew", "max_delay", "recovery_time"):
+            non_negative(name, getattr(self, name))
+        _check_between("period", self.period, _SHORTEST_PERIOD, _LONGEST_PERIOD)
+        _check_between("clock_skew", self.clock_skew, 0, _LONGEST_PERIOD)
+        _check_between("max_generators", self.max_generators, dimension, limits.MAX_GENERATORS)
+        _check_between("position_size", self.setting.space, min(dimension, 2), min(dimension, 3))
+        _check_between("outliers.budget", self.outliers.budget, 0, limits.MAX_OUTLIER_BUDGET)
+        _check_between("outliers.leak", self.outliers.leak, 1e-6, 1e6)
+        if self.motion.discrete and self.motion.speed is None and self.clock_skew > self.period / 3:
+            raise InputError(
+                "clock_skew is above a third of the period, so a reading could be taken for that "
+                "of another step; give the linear motion a speed, or synchronise the clocks"
+            )
+
+    def _check_nodes(self) -> None:
+        _check_between("the number of nodes", len(self.nodes), 1, limits.MAX_NODES)
+        sensors = [name for node in self.nodes for name in node.sensors]
+        for kind, names in ("node", [node.name for node in self.nodes]), ("sensor", sensors):
+            for name, count in Counter(names).items():
+                if count > 1:
+                    raise InputError(f"{count} {kind}s are named {name!r}")
+        for node in self.nodes:
+            what = f"node {node.name!r}: the number of"
+            _check_between(f"{what} neighbours", len(node.neighbours), 0, limits.MAX_NEIGHBOURS)
+            _check_between(f"{what} sensors", len(node.sensors), 0, limits.MAX_SENSORS_PER_NODE)
+            for name in node.neighbours:
+                if name not in self.by_name or name == node.name:
+                    raise InputError(f"node {node.name!r}: neighbour {name!r} is not another node")
+
+    def _check_sensor(self, name: str, sensor: SensorModel) -> None:
+        try:
+            table = sensor.constraints(np.zeros(1), np.ones((1, sensor.size)))
+        except BadMessageError:
+            return
+        dimension = self.motion.dimension
+        if table.ndim != 3 or table.shape[2] != VECTOR.start + dimension:
+            raise InputError(
+                f"sensor {name!r} does not fit a state of {dimension} numbers: its constraints "
+                f"have shape {table.shape}, not (1, parts, {VECTOR.start + dimension})"
+            )
+
+
+def _check_between(name: str, value: float, least: float, most: float) -> None:
+    if not least <= value <= most:
+        raise InputError(f"{name} must be between {least:g} and {most:g}, not {value:g}")
