@@ -1,0 +1,1 @@
+"""The `zono-diffusion` command: one module per subcommand."""

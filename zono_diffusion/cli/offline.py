@@ -1,0 +1,24 @@
+"""What `simulate` and `replay` share."""
+
+from argparse import Namespace
+
+from zono_diffusion.cli.progress import ProgressLine, print_findings, print_notes
+from zono_diffusion.evaluation.runs import Feed, recorder_for, run_offline
+from zono_diffusion.io.config import Config
+
+
+def run_and_print(config: Config, feed: Feed, arguments: Namespace) -> int:
+    recorder = recorder_for(config, feed, arguments.out, arguments.overwrite)
+    print_notes(feed.notes)
+    progress = ProgressLine()
+
+    def show() -> None:
+        progress.show(lambda: f"tick {recorder.ticks} of {feed.ticks}: {recorder.score}")
+
+    summary = run_offline(config, feed, recorder, show)
+    progress.clear()
+    print(f"{config.spec.estimator_name}, {recorder.ticks} ticks: {recorder.score}")
+    print_findings(summary)
+    if arguments.out:
+        print(f"results are in {arguments.out}")
+    return 0

@@ -1,0 +1,20 @@
+"""`zono-diffusion replay`."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from zono_diffusion.cli.offline import run_and_print
+from zono_diffusion.cli.options import add_config, add_output
+from zono_diffusion.evaluation.runs import log_feed
+from zono_diffusion.io.config import load_config
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_config(parser, required=True)
+    parser.add_argument("log", metavar="LOG", type=Path, help="a log folder, or a ROS bag")
+    add_output(parser, "the folder for the results")
+
+
+def execute(arguments: Namespace) -> int:
+    config = load_config(arguments.config, arguments.overrides)
+    return run_and_print(config, log_feed(config, arguments.log), arguments)

@@ -1,0 +1,1 @@
+"""Scores, calibration, the paper's tables, reports and benchmarks."""

@@ -1,0 +1,129 @@
+"""One YAML file describes a network. docs/configuration.md lists the keys."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from zono_diffusion.bundled import bundled_path
+from zono_diffusion.errors import InputError
+from zono_diffusion.estimators.base import Estimator, OutlierBudget
+from zono_diffusion.estimators.registry import ESTIMATORS
+from zono_diffusion.io import scenario
+from zono_diffusion.io.config_models import ODOMETRY_KEYS, Geometry, read_motion
+from zono_diffusion.io.config_nodes import read_layout
+from zono_diffusion.io.overrides import with_overrides
+from zono_diffusion.io.plugins import load_class, names_a_class
+from zono_diffusion.io.section import Section
+from zono_diffusion.io.sources import Source, read_source
+from zono_diffusion.io.text import near_match
+from zono_diffusion.io.yaml_file import Document, read_yaml
+from zono_diffusion.limits import MAX_GENERATORS, MAX_OUTLIER_BUDGET, MAX_TARGETS
+from zono_diffusion.observer.spec import NetworkSpec, default_space
+from zono_diffusion.sets.arrays import Floats
+
+DEFAULT_CONFIG = "rotating_target"
+FORMAT_VERSION = 1
+
+_NUMBERS = ("period", "clock_skew", "max_delay", "recovery_time")
+_FLAGS = ("share_readings", "diffusion", "confined")
+_KEYS = (
+    *("version", "estimator", "frame", "workspace", "motion", "odometry", "outliers", "targets"),
+    *("nodes", "sensor_defaults", "neighbours", "radio_radius", "tag_height"),
+    *("max_generators", "position_size", *_NUMBERS, *_FLAGS),
+    *scenario.SIMULATION_KEYS,
+    *scenario.FAULT_KEYS,
+)
+
+
+@dataclass(frozen=True)
+class Config:
+    """A checked configuration. `spec` is all that the estimates depend on."""
+
+    path: Path
+    spec: NetworkSpec
+    targets: tuple[str, ...]  # ("",) for one target that has no name
+    positions: dict[str, Floats]  # of the nodes that have one
+    hosts: dict[str, str]  # of the nodes that name one
+    sources: dict[str, Source]  # by sensor
+    odometry_source: Source | None
+    simulation: scenario.Simulation
+    faults: scenario.Faults
+
+
+def load_config(path: str | Path = DEFAULT_CONFIG, overrides: Sequence[str] = ()) -> Config:
+    """Reads a file, or a bundled configuration by name, with overrides like "neighbours=2"."""
+    file = find_config(path)
+    return config_from(read_yaml(file), overrides)
+
+
+def find_config(path: str | Path) -> Path:
+    """A file that exists, or else the bundled one meant by NAME, NAME.yaml or config/NAME.yaml."""
+    given = Path(path)
+    if given.exists() and not given.is_dir():
+        return given
+    bundled = {file.stem: file for file in sorted(bundled_path("config").glob("*.yaml"))}
+    name = given.name.removesuffix(".yaml")
+    if name in bundled and given.parent in (Path(), Path("config")):
+        return bundled[name]
+    cause = "this is a folder, not a configuration" if given.is_dir() else "no such file"
+    hint = near_match(name, bundled) or f" (bundled: {', '.join(bundled)})"
+    raise InputError(f"{given}: {cause}{hint}")
+
+
+def config_from(document: Document, overrides: Sequence[str] = ()) -> Config:
+    root = Section(with_overrides(document, overrides), _KEYS)
+    if root.at("version", FORMAT_VERSION).integer(1) > FORMAT_VERSION:
+        raise root["version"].error("this file is for a later release of zono_diffusion")
+    motion = read_motion(root)
+    space = root.at("position_size", default_space(motion.dimension)).integer(1, 3)
+    if not min(motion.dimension, 2) <= space <= motion.dimension:
+        raise root["position_size"].error(f"it does not fit a state of {motion.dimension} numbers")
+    layout = read_layout(root, Geometry(motion.dimension, space, root.at("tag_height", 0).number()))
+    faults = scenario.read_faults(root, {node.name: node for node in layout.nodes})
+    workspace = root["workspace"].array(motion.dimension, 2)
+    options: dict[str, Any] = {"clock_skew": faults.skew, "position_size": space} | _options(
+        root, motion.dimension
+    )
+    with root.value.blamed():
+        spec = NetworkSpec(layout.nodes, motion, workspace, **options)
+    return Config(
+        Path(document.source),
+        spec,
+        _targets(root),
+        layout.positions,
+        layout.hosts,
+        layout.sources,
+        read_source(root.section("odometry", ODOMETRY_KEYS)) if "odometry" in root else None,
+        scenario.read_simulation(root, motion.dimension),
+        faults,
+    )
+
+
+def _options(root: Section, dimension: int) -> dict[str, Any]:
+    estimator = root.at("estimator", "tight")
+    outliers = root.section("outliers", ("budget", "leak"))
+    budget = outliers.at("budget", 0).integer(0, MAX_OUTLIER_BUDGET)
+    generators = max(NetworkSpec.max_generators, 2 * dimension)
+    return {
+        "estimator": (
+            load_class(estimator, Estimator)
+            if names_a_class(estimator)
+            else estimator.choice(ESTIMATORS)
+        ),
+        "outliers": OutlierBudget(budget, outliers["leak"].number(1e-6, 1e6) if budget else 1.0),
+        "max_generators": root.at("max_generators", generators).integer(dimension, MAX_GENERATORS),
+        "frame": root.at("frame", NetworkSpec.frame).name().lstrip("/"),
+        **root.numbers(*_NUMBERS),
+        **root.flags(*_FLAGS),
+    }
+
+
+def _targets(root: Section) -> tuple[str, ...]:
+    names = tuple(item.name() for item in root.at("targets", []).items())
+    if len(set(names)) < len(names) or len(names) > MAX_TARGETS:
+        raise root["targets"].error(f"expected at most {MAX_TARGETS} names, all different")
+    # Targets are named in CSV files, where a spreadsheet would run such a name as a formula.
+    if any(name[0] in "=+-@" for name in names):
+        raise root["targets"].error("a target's name cannot start with =, +, - or @")
+    return names or ("",)

@@ -1,0 +1,144 @@
+"""Cuts a recorded log into the frames of a network."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from zono_diffusion.errors import InputError
+from zono_diffusion.io.config import Config
+from zono_diffusion.io.logs import Log, Series, Track
+from zono_diffusion.io.text import near_match, quoted
+from zono_diffusion.limits import MAX_TICKS
+from zono_diffusion.models.stamps import to_seconds, to_stamp
+from zono_diffusion.observer.observer import Wait, deadline
+from zono_diffusion.observer.spec import NetworkSpec
+from zono_diffusion.offline.frames import Frame
+from zono_diffusion.sets.arrays import Integers
+
+# Truth is not interpolated between samples farther apart than this many of its usual spacings,
+# and at least this many seconds.
+_TRUTH_GAP_SPACINGS, _TRUTH_GAP = 5, 1.0
+_TICKS_PER_CHUNK = 1024
+
+
+@dataclass(frozen=True)
+class Replay:
+    """A log matched to a network. The first reading, at `start`, is put on tick 0.
+
+    So the result does not depend on where the log's clock begins.
+    """
+
+    spec: NetworkSpec
+    tracks: dict[str, Track]  # by the configuration's targets
+    start: int
+    ticks: int
+    notes: list[str]  # what does not match, but does not stop the run
+
+    def frames(self, target: str) -> Iterator[Frame]:
+        for first in range(0, self.ticks, _TICKS_PER_CHUNK):
+            last = min(first + _TICKS_PER_CHUNK, self.ticks)
+            yield from self._chunk(self.tracks[target], np.arange(first - 1, last))
+
+    def _chunk(self, track: Track, ticks: Integers) -> Iterator[Frame]:
+        """The frames of all ticks but the first, which only marks where the others begin."""
+        spec = self.spec
+        stamps = ticks * spec.period_ns
+        readings = {n: self._cut(s, stamps + spec.lookahead) for n, s in track.readings.items()}
+        # A live node has the odometry that comes while it waits for its sensors.
+        odometry_ends = stamps + deadline(spec, 0, Wait.SENSORS)
+        odometry = self._cut(track.odometry, odometry_ends) if track.odometry else None
+        truth = self._truth_at(track.truth, stamps + spec.period_ns) if track.truth else None
+        for i, stamp in enumerate(stamps[1:].tolist()):
+            since = stamp + spec.period_ns if stamp else 0
+            yield Frame(
+                stamp,
+                {name: pieces[i] for name, pieces in readings.items() if len(pieces[i])},
+                odometry[i] if odometry else None,
+                truth.between(since, stamp + spec.period_ns + 1) if truth else None,
+            )
+
+    def _cut(self, series: Series, ends: Integers) -> list[Series]:
+        """The rows after each end up to the next one, on the network's clock."""
+        edges = series.stamps.searchsorted(ends + self.start, side="right").tolist()
+        first = edges[0]
+        stamps = series.stamps[first : edges[-1]] - self.start
+        spans = pairwise(edges)
+        return [Series(stamps[a - first : b - first], series.values[a:b]) for a, b in spans]
+
+    def _truth_at(self, truth: Series, stamps: Integers) -> Series:
+        wanted = stamps + self.start
+        after = truth.stamps.searchsorted(wanted)
+        before = truth.stamps.searchsorted(wanted, side="right") - 1
+        inside = (before >= 0) & (after < len(truth))
+        gaps = truth.stamps[after[inside]] - truth.stamps[before[inside]]
+        usual = (truth.stamps[-1] - truth.stamps[0]) // max(len(truth) - 1, 1)
+        known = inside.nonzero()[0][gaps <= max(_TRUTH_GAP_SPACINGS * usual, to_stamp(_TRUTH_GAP))]
+        return Series(stamps[known], truth.interpolate(wanted[known]))
+
+
+def match_log(config: Config, log: Log) -> Replay:
+    """Raises InputError if the log cannot be meant for this configuration."""
+    spec, notes = (
+        config.spec,
+        [f"{count} rows left out of {why}" for why, count in log.skipped.items()],
+    )
+    tracks = {
+        t: _usable(spec, config, log, _track_of(config, log, t), notes) for t in config.targets
+    }
+    series = [series for track in tracks.values() for series in track.readings.values()]
+    start = min(int(each.stamps[0]) for each in series)
+    length = max(int(each.stamps[-1]) for each in series) - start
+    if length // spec.period_ns >= MAX_TICKS:
+        raise InputError(
+            f"{log.path}: its readings span {to_seconds(length):g} s, more than {MAX_TICKS} ticks "
+            "of this period; is one time wrong?"
+        )
+    notes += _moved_anchors(config, log)
+    return Replay(spec, tracks, start, spec.tick_of(length) + 1, list(dict.fromkeys(notes)))
+
+
+def _track_of(config: Config, log: Log, target: str) -> Track:
+    if len(config.targets) == len(log.tracks) == 1 and "" in (target, *log.tracks):
+        return next(iter(log.tracks.values()))
+    if target not in log.tracks:
+        found = ", ".join(map(quoted, log.tracks))
+        raise InputError(f"{log.path}: it holds the targets {found}; list those in {config.path}")
+    return log.tracks[target]
+
+
+def _usable(spec: NetworkSpec, config: Config, log: Log, track: Track, notes: list[str]) -> Track:
+    readings = {name: series for name, series in track.readings.items() if name in spec.sensors}
+    if not readings:
+        name = next(iter(track.readings))
+        raise InputError(
+            f"{log.path}: none of its sensors is in {config.path}; "
+            f"the first is {quoted(name)}{near_match(name, spec.sensors)}"
+        )
+    for name, series in readings.items():
+        if not spec.sensors[name].accepts(width := series.values.shape[1]):
+            raise InputError(
+                f"{log.path}: {quoted(name)} has {width} values a reading, "
+                f"but {config.path} expects {spec.sensors[name].size}"
+            )
+    notes += [
+        f"{quoted(n)} is not a configured sensor" for n in track.readings if n not in readings
+    ]
+    notes += [
+        f"sensor {quoted(n)} has no reading in the log" for n in spec.sensors if n not in readings
+    ]
+    if config.odometry_source and not track.odometry:
+        notes.append("the log has no odometry, so the speed bound is used throughout")
+    return Track(readings, track.truth, track.odometry if config.odometry_source else None)
+
+
+def _moved_anchors(config: Config, log: Log) -> list[str]:
+    anchors = {
+        name: getattr(sensor, "anchor", None) for name, sensor in config.spec.sensors.items()
+    }
+    return [
+        f"anchors.csv has {quoted(name)} elsewhere; the configuration's position is used"
+        for name, position in log.anchors.items()
+        if (ours := anchors.get(name)) is not None and np.abs(ours[:2] - position[:2]).max() > 0.01
+    ]
