@@ -3,6 +3,8 @@
 from typing import Any
 
 from zono_diffusion.estimators.base import Estimator
+from zono_diffusion.estimators.dkf import DiffusionKalman
+from zono_diffusion.estimators.garcia import Garcia
 from zono_diffusion.estimators.luenberger import Luenberger
 from zono_diffusion.estimators.set_membership import SetMembership
 from zono_diffusion.estimators.tight import Tight
@@ -11,6 +13,8 @@ ESTIMATORS: dict[str, type[Estimator[Any]]] = {
     "set_membership": SetMembership,
     "luenberger": Luenberger,
     "tight": Tight,
+    "garcia": Garcia,
+    "dkf": DiffusionKalman,
 }
 
 

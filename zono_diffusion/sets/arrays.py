@@ -11,6 +11,9 @@ from zono_diffusion.limits import MAX_MAGNITUDE
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 
+# A result is widened by this share of the numbers it came from, as in src/geometry.hpp.
+ROUNDING_MARGIN = 2.0**-40
+
 
 def all_usable(values: Floats) -> bool:
     """Whether every number is finite and within the magnitude limit."""

@@ -8,16 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from zono_diffusion import _kernels
-from zono_diffusion.sets.arrays import Floats
+from zono_diffusion.sets.arrays import ROUNDING_MARGIN, Floats
 from zono_diffusion.sets.polygon import Polygon
 from zono_diffusion.sets.region import Region
 from zono_diffusion.sets.step import Step
 from zono_diffusion.sets.zonotope import Zonotope
 
 BOX_NORMALS = np.kron(np.eye(3), [[1.0], [-1.0]])
-
-# Far above the rounding of one rotation, and far below anything that a sensor resolves.
-_MARGIN = 2.0**-40
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +64,7 @@ class Polyhedron(Region):
         _, centroid, corners = self._measures
         spokes = corners - centroid
         frames = np.eye(3), np.linalg.eigh(spokes.T @ spokes)[1]
-        margin = _MARGIN * np.abs(corners).max()
+        margin = ROUNDING_MARGIN * np.abs(corners).max()
         boxes = [(np.abs(spokes @ frame).max(axis=0) + margin, frame) for frame in frames]
         radii, frame = min(boxes, key=lambda box: float(box[0].prod()))
         return Zonotope(centroid, (frame * radii).T)
