@@ -119,12 +119,16 @@ class Observer:
         self._follow_clock(now)
         self._reset = now, box
 
-    def advance(self, now: int) -> Outbox:
-        """Does all the work that is due, and returns what to send."""
+    def advance(self, now: int, expired: int | None = None) -> Outbox:
+        """Does all the work that is due, and returns what to send.
+
+        A caller with messages still queued can let only the deadlines up to `expired` pass.
+        """
         self._follow_clock(now)
+        expired = now if expired is None else expired
         outbox, tracker, period = Outbox([], []), self._tracker, self.spec.period_ns
         while now >= tracker.tick * period and (
-            now >= deadline(self.spec, tracker.tick, self._wait) or self._has_all()
+            expired >= deadline(self.spec, tracker.tick, self._wait) or self._has_all()
         ):
             late = now > (tracker.tick + 1) * period
             if self._wait is Wait.SENSORS:

@@ -1,0 +1,1 @@
+"""The live network: nodes, messages and markers. Nothing else imports ROS."""

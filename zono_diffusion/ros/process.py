@@ -1,0 +1,110 @@
+"""What the programs of all our nodes share: parameters, the clock, start and shutdown."""
+
+import signal
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import rclpy
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.executors import Executor, SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from zono_diffusion.errors import InputError, ZonoError
+from zono_diffusion.io.config import DEFAULT_CONFIG, Config, load_config
+
+_BAD_INPUT = 2
+# Python runs a signal's handler only once the executor hands control back.
+POLL_SECONDS = 0.2
+
+
+def parameter(node: Node, name: str, default: Any, description: str) -> Any:
+    """Declares a parameter that is read once. It takes any type, since `-p node:=7` is a number."""
+    descriptor = ParameterDescriptor(description=description, read_only=True, dynamic_typing=True)
+    value = node.declare_parameter(name, default, descriptor).value
+    return default if value is None else value
+
+
+def texts_parameter(node: Node, name: str, description: str) -> list[str]:
+    """One text, or a list of them."""
+    value = parameter(node, name, "", description)
+    items = [value] if isinstance(value, str | int | float) else value
+    return [str(item) for item in items if item != ""]
+
+
+def declare_config(node: Node) -> tuple[str, list[str]]:
+    path = parameter(node, "config", DEFAULT_CONFIG, "a YAML file, or the name of a bundled one")
+    return str(path), texts_parameter(node, "overrides", "KEY=VALUE, laid over the configuration")
+
+
+def read_config(node: Node) -> Config:
+    """Declares the parameters `config` and `overrides`, and loads what they name."""
+    return load_config(*declare_config(node))
+
+
+def clock_now(node: Node) -> int | None:
+    """Nanoseconds, or None while a simulated clock has not started."""
+    return int(node.get_clock().now().nanoseconds) or None
+
+
+@contextmanager
+def stop_requests() -> Iterator[list[int]]:
+    """Collects the signals that ask a program to end, so that none interrupts a callback."""
+    received: list[int] = []
+    wanted = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+    before = {
+        number: signal.signal(number, lambda number, _: received.append(number))
+        for number in wanted
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN
+    }
+    try:
+        yield received
+    finally:
+        for number, handler in before.items():
+            # A second Ctrl-C must not turn a clean end into a traceback.
+            signal.signal(number, signal.SIG_IGN if received else handler)
+
+
+@contextmanager
+def running(
+    create: Callable[[], Sequence[Node]], arguments: list[str] | None = None
+) -> Iterator[Executor]:
+    """Starts ROS and the nodes, and ends them in order."""
+    try:
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise InputError(f"ROS cannot start: {error}") from None
+    executor, nodes = _new_executor(), []
+    try:
+        nodes = list(create())
+        for node in nodes:
+            executor.add_node(node)
+        yield executor
+    finally:
+        executor.shutdown()
+        for node in nodes:
+            node.destroy_node()
+        rclpy.shutdown()
+
+
+def spin(create: Callable[[], Sequence[Node]], done: Callable[[], bool] = lambda: False) -> int:
+    """The body of a node's `main`. Runs until a signal comes, and returns the exit code."""
+    try:
+        with stop_requests() as stop, running(create) as executor:
+            while not stop and not done():
+                executor.spin_once(POLL_SECONDS)
+    except ZonoError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return _BAD_INPUT
+    return 0
+
+
+def _new_executor() -> Executor:
+    """The events executor takes a third of the time for a message, but Jazzy began without it."""
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        return SingleThreadedExecutor()
+    return EventsExecutor()
