@@ -49,11 +49,11 @@ def claim(paths: Iterable[Path], overwrite: bool) -> None:
         raise InputError(f"{error.filename}: cannot write there: {error.strerror}") from None
 
 
-def write_whole(path: Path, text: str) -> None:
+def write_whole(path: Path, content: str | bytes) -> None:
     """The file is either as it was or complete."""
     partial = path.with_name(f".{path.name}.partial")
     try:
-        partial.write_text(text, encoding="utf-8")
+        partial.write_bytes(content.encode() if isinstance(content, str) else content)
         partial.replace(path)
     except OSError as error:
         raise InputError(f"{path}: cannot write there: {error.strerror}") from None
