@@ -1,0 +1,1 @@
+"""The tables and figures of Alanwar et al. docs/paper.md compares them with the published ones."""

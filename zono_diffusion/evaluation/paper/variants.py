@@ -1,0 +1,48 @@
+"""The rows of the tables: an estimator, an ablation and a neighbour count."""
+
+from dataclasses import replace
+from itertools import product
+from typing import NamedTuple
+
+from zono_diffusion.evaluation.paper.exact import Exact
+from zono_diffusion.observer.spec import NetworkSpec, Node
+from zono_diffusion.observer.topology import ring
+
+NEIGHBOURS = (6, 4, 2)
+EXACT = "exact"
+
+
+class Variant(NamedTuple):
+    estimator: str
+    share_readings: bool
+    diffusion: bool
+    neighbours: int
+
+    @property
+    def distinct(self) -> "Variant":
+        """The same for all variants that must give the same figures, so that they run once."""
+        talks = self.estimator != EXACT and (self.share_readings or self.diffusion)
+        return self if talks else self._replace(neighbours=0)
+
+    def applied_to(self, spec: NetworkSpec) -> NetworkSpec:
+        if self.estimator == EXACT:
+            return replace(spec, nodes=[Node("centre", spec.sensors)], estimator=Exact)
+        links = ring(list(spec.by_name), self.neighbours)
+        return replace(
+            spec,
+            nodes=[replace(node, neighbours=links[node.name]) for node in spec.nodes],
+            estimator=self.estimator,
+            share_readings=self.share_readings,
+            diffusion=self.diffusion,
+        )
+
+
+_ABLATIONS = [(True, True), (False, True), (True, False), (False, False)]
+_METHODS = [
+    *((name, *on) for name, on in product(("set_membership", "luenberger"), _ABLATIONS)),
+    ("garcia", False, True),
+    ("dkf", True, True),
+    *(("tight", *on) for on in _ABLATIONS),
+    (EXACT, True, False),
+]
+VARIANTS = [Variant(*method, count) for method, count in product(_METHODS, NEIGHBOURS)]
