@@ -38,6 +38,7 @@ def read_layout(root: Section, geometry: Geometry) -> Layout:
     sensors = {
         n: _read_node(n, section, defaults, geometry, layout) for n, section in sections.items()
     }
+    _check_anchors_differ(sensors, layout.sources)
     listed = {
         name: [_neighbour(item, name, entries) for item in section["neighbours"].items()]
         for name, section in sections.items()
@@ -75,6 +76,24 @@ def _read_node(
     if "host" in section:
         layout.hosts[node] = section["host"].name()
     return sensors
+
+
+def _check_anchors_differ(
+    sensors: dict[str, dict[str, SensorModel]], sources: dict[str, Source]
+) -> None:
+    """A topic under sensor_defaults could otherwise give every anchor the same ranges."""
+    readers: dict[Source, tuple[str, RangeSensor]] = {}
+    for name, model in (item for models in sensors.values() for item in models.items()):
+        source = sources[name]
+        by_name = "{sensor}" in (source.topic or "{sensor}") or (source.id_field and not source.id)
+        if isinstance(model, RangeSensor) and not by_name:
+            other, first = readers.setdefault(source, (name, model))
+            if (first.anchor != model.anchor).any():
+                raise source.error(
+                    "topic",
+                    f"{quoted(other)} and {quoted(name)} would read the same ranges; "
+                    "put {sensor} in the topic, or tell them apart by id_field and id",
+                )
 
 
 def _links_by_rule(

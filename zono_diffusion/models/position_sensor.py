@@ -8,7 +8,7 @@ from zono_diffusion.sets.arrays import Floats, non_negative
 from zono_diffusion.sets.constraints import strips
 
 # Drivers mark an axis that they do not measure with a huge variance, up to 1.8e308.
-_UNUSED_VARIANCE = 1e12
+UNUSED_VARIANCE = 1e12
 _UNBOUNDED = 1e9
 # A deviation below a micrometre is a covariance that nobody filled in.
 _LEAST_VARIANCE = 1e-12
@@ -19,7 +19,8 @@ class PositionSensor(SensorModel):
 
     With `sigmas`, the error along each principal axis of the covariance is at most that many
     deviations. Otherwise, and where the covariance is absent or singular, the error of each
-    coordinate is at most `bound`. `states` is the length of the state, if longer than `size`.
+    coordinate is at most `bound`. An axis with a huge variance was not measured, either way.
+    `states` is the length of the state, if longer than `size`.
     """
 
     def __init__(
@@ -55,12 +56,14 @@ class PositionSensor(SensorModel):
         """Unit axes as rows, and the bound on the error along each."""
         axes, radii = np.eye(self.size), np.full(self.size, self._bound or 0.0)
         usable = self._bound is not None
-        if self._sigmas and len(covariance):
+        if len(covariance):
             matrix = covariance.reshape(self.size, self.size)
-            unused = matrix.diagonal() >= _UNUSED_VARIANCE
+            unused = matrix.diagonal() >= UNUSED_VARIANCE
+            if unused.all():
+                raise BadMessageError("the covariance marks every axis as not measured")
             radii[unused] = _UNBOUNDED
             block = np.ix_(~unused, ~unused)
-            if (np.abs(matrix[block]) < _UNUSED_VARIANCE).all():
+            if self._sigmas and (np.abs(matrix[block]) < UNUSED_VARIANCE).all():
                 variances, vectors = np.linalg.eigh((matrix[block] + matrix[block].T) / 2)
                 if (variances > _LEAST_VARIANCE).all():
                     axes[block], radii[~unused] = vectors.T, self._sigmas * np.sqrt(variances)

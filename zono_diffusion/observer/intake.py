@@ -38,11 +38,10 @@ class SensorIntake:
             if values.ndim != 2 or not self._model.accepts(values.shape[1]):
                 raise BadMessageError("wrong number of values")
             stamps, values = self._usable(stamps, values, now, first_tick, to_stamp(doubt))
+            if len(stamps):
+                stamps, table = self._constraints(stamps, values)
             if not len(stamps):
                 return None
-            table = self._model.constraints(to_times(stamps), values)
-            if not all_usable(table):
-                raise BadMessageError("bounds out of range")
             if table.shape[0] * table.shape[1] > room:
                 raise BadMessageError("too many readings in one tick")
         except BadMessageError as cause:
@@ -56,6 +55,27 @@ class SensorIntake:
         keys[..., SENSOR] = self._index
         keys[..., PART] = np.arange(table.shape[1])
         return Rows(keys.reshape(-1, 3), table.reshape(-1, table.shape[2]))
+
+    def _constraints(self, stamps: Integers, values: Floats) -> tuple[Integers, Floats]:
+        """Where the model refuses a batch, each reading gets a chance of its own."""
+        try:
+            return stamps, self._table(stamps, values)
+        except BadMessageError:
+            if len(stamps) == 1:
+                raise
+        tables = {}
+        for row in range(len(stamps)):
+            try:
+                tables[row] = self._table(stamps[row : row + 1], values[row : row + 1])
+            except BadMessageError as cause:
+                self._health.skip(self._name, cause)
+        return stamps[list(tables)], np.concatenate(list(tables.values()) or [np.empty(0)])
+
+    def _table(self, stamps: Integers, values: Floats) -> Floats:
+        table = self._model.constraints(to_times(stamps), values)
+        if not all_usable(table):
+            raise BadMessageError("bounds out of range")
+        return table
 
     def _usable(
         self, stamps: Integers, values: Floats, now: int, first_tick: int, doubt: int

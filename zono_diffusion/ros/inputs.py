@@ -6,25 +6,35 @@ observer that is fed by one must have the node parameter `default_topics` (DEFAU
 true. `attach_inputs` declares that parameter.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from nav_msgs.msg import Odometry
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
+from zono_diffusion.errors import InputError
 from zono_diffusion.io.config import Config
+from zono_diffusion.io.decoding import Decoder
 from zono_diffusion.io.sources import Source
-from zono_diffusion.io.topics import source_topic
+from zono_diffusion.io.streams import Stream, input_streams
+from zono_diffusion.io.transforms import Lookup
 from zono_diffusion.models.stamps import NANOSECONDS
-from zono_diffusion.msg import Reading
 from zono_diffusion.observer.observer import Observer
 from zono_diffusion.offline.frames import Frame
+from zono_diffusion.ros.inputs_types import LiveFrames, installed_fields, message_class
+from zono_diffusion.ros.process import parameter
 
 DEFAULT_TOPICS = "default_topics"
-_DEPTH = 200
+_DEFAULT_TOPICS_HELP = "read the simulator's or the player's topics, not the configured ones"
+# Matches best-effort and reliable publishers alike.
+_ANY_PUBLISHER = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
+_LOSSLESS = QoSProfile(depth=200)
+_SEARCH_SECONDS = 0.2
 
 
 def attach_inputs(
@@ -36,56 +46,145 @@ def attach_inputs(
     wake: Callable[[], None],
 ) -> None:
     """Subscribes observer `name`. `observers` is by target, and empty until the clock starts."""
-    if not node.has_parameter(DEFAULT_TOPICS):
-        node.declare_parameter(DEFAULT_TOPICS, False)
-    fed = node.get_parameter(DEFAULT_TOPICS).value
-    qos = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+    fed = bool(parameter(node, DEFAULT_TOPICS, False, _DEFAULT_TOPICS_HELP))
+    streams = input_streams(
+        _with_default_topics(config) if fed else config, config.spec.by_name[name].sensors
+    )
+    inputs = _Inputs(node, config.spec.frame, observers, now, wake)
+    inputs.subscribe(streams, _LOSSLESS if fed else _ANY_PUBLISHER)
 
-    def take(target: str, sensor: str, message: Any) -> None:
-        if (time := now()) is None or target not in observers:
-            return
-        stamp = message.header.stamp.sec * NANOSECONDS + message.header.stamp.nanosec
-        if sensor == "odometry":
-            position = message.pose.pose.position
-            observers[target].sense_odometry(stamp, position.x, position.y, time)
-        else:
-            observers[target].sense(sensor, np.array([stamp]), np.array([message.values]), time)
-        wake()
 
-    sources = {sensor: config.sources[sensor] for sensor in config.spec.by_name[name].sensors}
-    if config.odometry_source:
-        sources["odometry"] = config.odometry_source
-    for target in config.targets:
-        for sensor, source in sources.items():
-            topic = source_topic(sensor, Source() if fed else source, target)
-            kind = Odometry if sensor == "odometry" else Reading
-            node.create_subscription(kind, topic, partial(take, target, sensor), qos)
+def check_inputs(config: Config) -> None:
+    """Raises InputError for each wrong type or path that can be known without a publisher."""
+    for stream in input_streams(config, config.spec.sensors):
+        if stream.message_type:
+            _decoder(stream, stream.message_type, config.spec.frame, lambda *_: None)
 
 
 def reading_publishers(node: Node, config: Config, target: str) -> Callable[[Frame, int], None]:
     """The function publishes a frame on the default topics, adding an offset to each stamp."""
-
-    def publisher(kind: type, name: str) -> Any:
-        return node.create_publisher(kind, source_topic(name, Source(), target), _DEPTH)
-
-    sensors = {name: publisher(Reading, name) for name in config.spec.sensors}
-    odometry = publisher(Odometry, "odometry") if config.odometry_source else None
-    reading, pose = Reading(), Odometry()
+    outlets = {}
+    for stream in input_streams(_with_default_topics(config), config.spec.sensors):
+        if stream.target == target and stream.message_type:
+            kind = message_class(stream.message_type)
+            outlets[stream.name] = node.create_publisher(kind, stream.topic, _LOSSLESS), kind()
 
     def publish(frame: Frame, offset: int) -> None:
-        if odometry and frame.odometry:
-            stamps, rows = frame.odometry.stamps.tolist(), frame.odometry.values.tolist()
-            for stamp, row in zip(stamps, rows, strict=True):
-                pose.pose.pose.position.x, pose.pose.pose.position.y = row[:2]
-                odometry.publish(_stamped(pose, stamp + offset))
-        for name, series in frame.readings.items():
+        odometry = {"odometry": frame.odometry} if frame.odometry else {}
+        for name, series in (odometry | frame.readings).items():
+            publisher, message = outlets[name]
+            time = message.header.stamp
             for stamp, row in zip(series.stamps.tolist(), series.values.tolist(), strict=True):
-                reading.values = row
-                sensors[name].publish(_stamped(reading, stamp + offset))
+                time.sec, time.nanosec = divmod(stamp + offset, NANOSECONDS)
+                if name in odometry:
+                    message.pose.pose.position.x, message.pose.pose.position.y = row[:2]
+                else:
+                    message.values = row
+                publisher.publish(message)
 
     return publish
 
 
-def _stamped(message: Any, stamp: int) -> Any:
-    message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, NANOSECONDS)
-    return message
+def _with_default_topics(config: Config) -> Config:
+    return replace(
+        config,
+        sources=dict.fromkeys(config.sources, Source()),
+        odometry_source=config.odometry_source and Source(),
+    )
+
+
+def _decoder(stream: Stream, message_type: str, frame: str, lookup: Lookup) -> Decoder:
+    try:
+        message_class(message_type)
+    except InputError as cause:
+        raise stream.source.error("message_type", cause) from None
+    return Decoder(stream, message_type, installed_fields, frame, lookup)
+
+
+class _Inputs:
+    """One subscription a topic, however many sensors share it."""
+
+    def __init__(
+        self,
+        node: Node,
+        frame: str,
+        observers: dict[str, Observer],
+        now: Callable[[], int | None],
+        wake: Callable[[], None],
+    ) -> None:
+        self._node, self._frame, self._lookup = node, frame, LiveFrames(node, frame).lookup
+        self._observers, self._now, self._wake = observers, now, wake
+        self._listeners: dict[str, list[tuple[Decoder, Callable[[str], None]]]] = defaultdict(list)
+        self._types: dict[str, str] = {}
+        # Streams whose publisher has not been seen, with what was last logged about each.
+        self._unseen: dict[Stream, str] = {}
+
+    def subscribe(self, streams: list[Stream], qos: QoSProfile) -> None:
+        self._qos = qos
+        for stream in streams:
+            if stream.message_type:
+                self._listen(stream, stream.message_type)
+        self._unseen = {stream: "" for stream in streams if stream.source != Source()}
+        if self._unseen:
+            # A simulated clock may stand still while publishers come.
+            steady = Clock(clock_type=ClockType.STEADY_TIME)
+            self._timer = self._node.create_timer(_SEARCH_SECONDS, self._search, clock=steady)
+
+    def _listen(self, stream: Stream, message_type: str) -> None:
+        decoder = _decoder(stream, message_type, self._frame, self._lookup)
+        topic = self._node.resolve_topic_name(stream.topic)
+        if self._types.setdefault(topic, message_type) != message_type:
+            cause = f"another sensor reads {topic} as {self._types[topic]}"
+            raise stream.source.error("message_type", cause)
+        listeners = self._listeners[topic]
+        if not listeners:
+            take = partial(self._take, listeners)
+            self._node.create_subscription(
+                message_class(message_type), stream.topic, take, self._qos
+            )
+        listeners.append((decoder, partial(self._skip, stream)))
+
+    def _search(self) -> None:
+        """Learns types from publishers. One that does not fit is reported until one does."""
+        for stream, logged in list(self._unseen.items()):
+            try:
+                if self._found(stream):
+                    del self._unseen[stream]
+            except InputError as error:
+                self._skip(stream, "its publisher's type does not fit; see the node's log")
+                if str(error) != logged:
+                    self._unseen[stream] = str(error)
+                    self._node.get_logger().error(str(error))
+        if not self._unseen:
+            self._timer.cancel()
+
+    def _found(self, stream: Stream) -> bool:
+        topic = self._node.resolve_topic_name(stream.topic)
+        offered = {each.topic_type for each in self._node.get_publishers_info_by_topic(topic)}
+        if offered and stream.message_type is None:
+            if len(offered) > 1:
+                cause = f"{topic} carries {' and '.join(sorted(offered))}; give message_type"
+                raise stream.source.error("topic", cause)
+            self._listen(stream, min(offered))
+        elif offered and stream.message_type not in offered:
+            cause = f"{topic} carries {min(offered)}, not {stream.message_type}"
+            raise stream.source.error("message_type", cause)
+        return bool(offered)
+
+    def _take(self, listeners: list[tuple[Decoder, Callable[[str], None]]], message: Any) -> None:
+        if (now := self._now()) is None or not self._observers:
+            return
+        for decoder, skip in listeners:
+            stream = decoder.stream
+            observer = self._observers[stream.target]
+            for stamp, values, latency in decoder.decode(message, now, skip):
+                if stream.is_odometry:
+                    observer.sense_odometry(stamp, values[0], values[1], now)
+                else:
+                    stamps, rows = np.array([stamp]), np.array([values])
+                    observer.sense(stream.name, stamps, rows, now, latency or 0.0)
+        self._wake()
+
+    def _skip(self, stream: Stream, cause: str) -> None:
+        if observer := self._observers.get(stream.target):
+            observer.health.skip(stream.name, cause)
