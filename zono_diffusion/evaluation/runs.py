@@ -1,15 +1,16 @@
 """Runs a configuration offline, on a simulated target or a log."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from zono_diffusion.evaluation.recorder import Recorder
+from zono_diffusion.io.bags import read_recording
 from zono_diffusion.io.config import Config
-from zono_diffusion.io.logs import read_log
 from zono_diffusion.io.results import ResultWriter
+from zono_diffusion.limits import MAX_TICKS
 from zono_diffusion.offline.frames import Frame
 from zono_diffusion.offline.network import Network
 from zono_diffusion.offline.replay import match_log
@@ -41,8 +42,13 @@ def simulated_feed(config: Config) -> Feed:
     return Feed(frames, config.simulation.steps, about={"seed": config.simulation.seed})
 
 
+def endless_feed(config: Config) -> Feed:
+    """A live simulation, which `steps` does not end."""
+    return replace(simulated_feed(config), ticks=MAX_TICKS)
+
+
 def log_feed(config: Config, path: Path) -> Feed:
-    replay = match_log(config, read_log(path))
+    replay = match_log(config, read_recording(path, config))
     about = {"log": str(path), "notes": replay.notes}
     return Feed(replay.frames, replay.ticks, replay.start, about, replay.notes)
 

@@ -17,7 +17,7 @@ from zono_diffusion.ros.conversion import header_message
 from zono_diffusion.ros.process import clock_now
 
 TOPIC = "/diagnostics"
-SILENT_SENSORS, SILENT_NEIGHBOURS = "silent sensors", "silent neighbours"
+_SILENT_SENSORS, _SILENT_NEIGHBOURS = "silent sensors", "silent neighbours"
 _COUNTERS = {"readings": "readings", "wrong readings": "wrong", "skipped": "skipped"}
 _TOTALS = {"recoveries": "recoveries", "overruns": "overruns", "clock jumps": "clock_jumps"}
 _REPORT_SECONDS = 1.0
@@ -28,6 +28,10 @@ _SILENT_TICKS, _SILENT_SECONDS = 10, 2.0
 def status_name(namespace: str, node: str, target: str) -> str:
     name = f"{namespace.rstrip('/')}/{ros_name(node)}".lstrip("/")
     return f"{name}: observer {target}".rstrip()
+
+
+def hears_neighbours(status: DiagnosticStatus) -> bool:
+    return not any(pair.key == _SILENT_NEIGHBOURS and pair.value for pair in status.values)
 
 
 def health_from(status: DiagnosticStatus) -> Health:
@@ -81,8 +85,8 @@ class Reporter:
         # Neighbours that share only sets have nothing to say before the first reading.
         talking = self._shares_readings or (self._diffuses and bool(health.readings))
         silent = {
-            SILENT_SENSORS: self._silent(self._sensors, health.sensors_heard, now),
-            SILENT_NEIGHBOURS: self._silent(self._neighbours, health.neighbours_heard, now)
+            _SILENT_SENSORS: self._silent(self._sensors, health.sensors_heard, now),
+            _SILENT_NEIGHBOURS: self._silent(self._neighbours, health.neighbours_heard, now)
             * talking,
         }
         errors = [f"refuses {sender}: {why}" for sender, why in health.refused.items()]

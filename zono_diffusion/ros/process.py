@@ -17,7 +17,7 @@ from zono_diffusion.io.config import DEFAULT_CONFIG, Config, load_config
 
 _BAD_INPUT = 2
 # Python runs a signal's handler only once the executor hands control back.
-POLL_SECONDS = 0.2
+_POLL_SECONDS = 0.2
 
 
 def parameter(node: Node, name: str, default: Any, description: str) -> Any:
@@ -89,12 +89,15 @@ def running(
         rclpy.shutdown()
 
 
-def spin(create: Callable[[], Sequence[Node]], done: Callable[[], bool] = lambda: False) -> int:
-    """The body of a node's `main`. Runs until a signal comes, and returns the exit code."""
+def spin(
+    create: Callable[[], Sequence[Node]], done: Callable[[Any], bool] = lambda _: False
+) -> int:
+    """The body of a `main`. Runs until a signal comes or the first node is `done`."""
     try:
         with stop_requests() as stop, running(create) as executor:
-            while not stop and not done():
-                executor.spin_once(POLL_SECONDS)
+            first = executor.get_nodes()[0]
+            while not stop and not done(first):
+                executor.spin_once(_POLL_SECONDS)
     except ZonoError as error:
         print(f"error: {error}", file=sys.stderr)
         return _BAD_INPUT

@@ -1,0 +1,34 @@
+"""Starts a network of observers. docs/ros.md explains the arguments."""
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction
+from launch_ros.actions import Node
+
+from zono_diffusion.ros.launch_arguments import ARGUMENTS, options_from
+from zono_diffusion.ros.plan import PACKAGE, make_plan
+
+
+def start_network(context):
+    plan = make_plan(options_from(context.launch_configurations))
+    nodes = [
+        Node(
+            package=None if process.label == "rviz" else PACKAGE,
+            executable=process.program,
+            exec_name=process.label.replace(" ", "_"),
+            namespace=plan.namespace.lstrip("/") or None,
+            arguments=process.arguments,
+            ros_arguments=process.ros_arguments,
+            additional_env=plan.environment,
+            output="screen",
+        )
+        for process in plan.processes
+    ]
+    return [*(LogInfo(msg=note) for note in plan.notes), *nodes]
+
+
+def generate_launch_description():
+    arguments = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*arguments, OpaqueFunction(function=start_network)])

@@ -1,0 +1,125 @@
+"""Hears the published sets of a live network and hands them to a Recorder."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import count
+from typing import Any
+
+from rclpy.node import Node
+from std_msgs.msg import Header
+
+from zono_diffusion.errors import BadMessageError
+from zono_diffusion.evaluation.recorder import Recorder
+from zono_diffusion.io.topics import topic_of
+from zono_diffusion.msg import Zonotope
+from zono_diffusion.offline.frames import Frame
+from zono_diffusion.ros import qos
+from zono_diffusion.ros.conversion import Decoder, stamp_of
+from zono_diffusion.ros.plan import Plan
+from zono_diffusion.ros.process import clock_now
+from zono_diffusion.ros.roll import Roll
+from zono_diffusion.ros.topics import START_TOPIC
+
+
+class RecorderNode(Node):
+    """Counts ticks from the end of start-up, which is the feed's tick 0 where there is a feed.
+
+    Without one, `on_offset` is told what the ROS clock shows at tick 0.
+    """
+
+    def __init__(
+        self, plan: Plan, recorder: Recorder, ticks: int, on_offset: Callable[[int], None]
+    ) -> None:
+        super().__init__("recorder", start_parameter_services=False)
+        self._plan, self._recorder, self._on_offset = plan, recorder, on_offset
+        self._spec, targets = plan.config.spec, plan.config.targets
+        self._decoder, self._lead = Decoder(self._spec), int(self._spec.estimator_type.looks_ahead)
+        self._frames = plan.feed.by_tick(targets) if plan.feed else self._empty_frames()
+        self._offset: int | None = None
+        self._latest = self._born = clock_now(self) or 0
+        # The ticks that are recorded. They begin later than 0 for a host that joins late.
+        self.ticks = range(ticks)
+        self.roll = Roll(self, plan.nodes, targets)
+        self._newest = {(name, target): -1 for name in plan.nodes for target in targets}
+        self._published: Counter[str] = Counter()
+        self._punctual = self._unreadable = 0
+        for key in self._newest:
+            topic, callback = topic_of(*key, "zonotope"), partial(self._on_set, key)
+            self.create_subscription(Zonotope, topic, callback, qos.RECORDING, raw=True)
+        if plan.feed:
+            self.create_subscription(Header, START_TOPIC, self._on_start, qos.LATCHED)
+
+    def tick(self) -> int | None:
+        """The tick that the clock has reached, or None during start-up."""
+        now, period = clock_now(self), self._spec.period_ns
+        if now and not self._plan.feed:
+            if self._offset is None and self.roll.settled:
+                self._move_offset((now // period + 1) * period)
+            elif self._offset is not None and now < self._latest - 2 * period:
+                # A bag has looped. The ticks go on, and the sets keep the times that they have.
+                self._move_offset(self._offset - ((self._latest - now) // period + 2) * period)
+            self._latest = now
+        return None if self._offset is None else ((now or 0) - self._offset) // period
+
+    @property
+    def has_every_set(self) -> bool:
+        return min(self._newest.values()) >= self.ticks.stop - 1
+
+    def end_at(self, tick: int) -> None:
+        """Records nothing from this tick on, unless a set of it is already there."""
+        stop = max(min(tick, self.ticks.stop), self._recorder.ticks, self.ticks.start)
+        self.ticks = range(self.ticks.start, stop)
+        self._add_frames(stop - 1)
+
+    def figures(self) -> dict[str, Any]:
+        due, sets = len(self.ticks) * len(self._plan.config.targets), self._published.total()
+        shares = {name: self._published[name] / due for name in self._plan.nodes if due}
+        return {
+            "published": sum(shares.values()) / len(shares) if shares else None,
+            "published_by_node": shares,
+            "within_one_period": self._punctual / sets if sets else None,
+            "unreadable_sets": self._unreadable,
+        }
+
+    def _move_offset(self, offset: int) -> None:
+        self._offset = offset
+        self._on_offset(offset)
+
+    def _on_start(self, start: Header) -> None:
+        offset = stamp_of(start.stamp)
+        # A start from before this run is that of another network's feeder.
+        if self._offset is None and (offset >= self._born or not self._plan.feeder):
+            self._offset = offset
+            if not self._plan.feeder:
+                self.ticks = self.ticks[max((self.tick() or 0) + 1, 0) :]
+
+    def _on_set(self, key: tuple[str, str], data: bytes) -> None:
+        if (now := self.tick()) is None or self._offset is None:
+            return
+        try:
+            estimate = self._decoder.estimate(data)
+            if estimate.origin[:2] != key:
+                raise BadMessageError("the sender is not the topic's")
+        except BadMessageError:
+            self._unreadable += 1
+            return
+        period, stamp = self._spec.period_ns, estimate.stamp - self._offset
+        tick = stamp // period - self._lead
+        if tick not in self.ticks or not self._newest[key] < tick <= now + self._spec.history:
+            return
+        self._newest[key] = tick
+        self._published[key[0]] += 1
+        self._punctual += now <= tick
+        self._add_frames(tick)
+        self._recorder.add_estimate(replace(estimate, stamp=stamp))
+
+    def _add_frames(self, last: int) -> None:
+        while self._recorder.ticks <= last and (frames := next(self._frames, None)):
+            for target, frame in zip(self._plan.config.targets, frames, strict=True):
+                self._recorder.add_frame(target, frame)
+
+    def _empty_frames(self) -> Iterator[tuple[Frame, ...]]:
+        for stamp in count(0, self._spec.period_ns):
+            yield (Frame(stamp, {}, None, None),) * len(self._plan.config.targets)
