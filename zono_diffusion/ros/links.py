@@ -1,18 +1,28 @@
 """A node's end of one neighbour's topic."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 from zono_diffusion.errors import BadMessageError
 from zono_diffusion.observer.messages import NeighbourMessage, ReadingBatch, Rows
 from zono_diffusion.observer.observer import Observer
 from zono_diffusion.ros.conversion import OtherTermsError
 
+Decode = Callable[[bytes], NeighbourMessage]
+
+_LONGEST_REMEMBERED = 8192
 # An honest neighbour sends one message a tick, and after a stall one for each tick that it keeps.
 _MESSAGES_PER_TICK = 4
 
 
+def remembering(decode: Decode, messages: int) -> Decode:
+    """Several nodes of one process hear the same bytes, which then are decoded once."""
+    remembered = lru_cache(messages)(decode)
+    return lambda data: remembered(data) if len(data) <= _LONGEST_REMEMBERED else decode(data)
+
+
 class Link:
-    def __init__(self, sender: str, decode: Callable[[bytes], NeighbourMessage]) -> None:
+    def __init__(self, sender: str, decode: Decode) -> None:
         self._sender, self._decode = sender, decode
         self._window = self._taken = 0
 

@@ -1,6 +1,5 @@
 """The ROS node around one Observer per target. docs/ros.md lists its topics."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -15,14 +14,13 @@ from zono_diffusion.io.text import near_match, quoted
 from zono_diffusion.io.topics import ros_name, topic_of
 from zono_diffusion.msg import Measurements, Zonotope
 from zono_diffusion.observer.health import Health
-from zono_diffusion.observer.messages import NeighbourMessage
 from zono_diffusion.observer.observer import Observer
 from zono_diffusion.ros import qos
 from zono_diffusion.ros.alarm import Alarm
 from zono_diffusion.ros.conversion import Decoder
 from zono_diffusion.ros.diagnostics import Reporter
 from zono_diffusion.ros.inputs import attach_inputs
-from zono_diffusion.ros.links import Link
+from zono_diffusion.ros.links import Decode, Link, remembering
 from zono_diffusion.ros.outputs import Outputs
 from zono_diffusion.ros.poses import box_around
 from zono_diffusion.ros.process import clock_now, declare_config, spin, texts_parameter
@@ -31,8 +29,12 @@ _NODE_HELP = "the node of the configuration to run, or a list of them"
 
 
 class ObserverNode(Node):
-    def __init__(self, config: Config, name: str, **options: Any) -> None:
+    def __init__(
+        self, config: Config, name: str, decoders: dict[type, Decode], **options: Any
+    ) -> None:
         super().__init__(ros_name(name), **options)
+        declare_config(self)
+        texts_parameter(self, "node", _NODE_HELP)
         self._spec, self._name = config.spec, name
         self._health = {target: Health() for target in config.targets}
         # Empty until the clock runs.
@@ -40,11 +42,10 @@ class ObserverNode(Node):
         self._outputs = Outputs(self, config, name)
         self._reporter = Reporter(self, config, name, self._health)
         self._alarm = Alarm(self, self._on_alarm)
-        decoder = Decoder(config.spec)
         for target in config.targets:
             for sender in config.spec.by_name[name].neighbours:
-                self._listen(Measurements, "measurements", sender, target, decoder.batch)
-                self._listen(Zonotope, "shared", sender, target, decoder.estimate)
+                for kind, leaf in (Measurements, "measurements"), (Zonotope, "shared"):
+                    self._listen(kind, leaf, sender, target, decoders[kind])
             self.create_subscription(
                 PoseWithCovarianceStamped,
                 f"{ros_name(target)}/initialpose" if target else "initialpose",
@@ -58,10 +59,7 @@ class ObserverNode(Node):
         self._reporter.publish_last()
         super().destroy_node()
 
-    def _listen(
-        self, kind: type, leaf: str, sender: str, target: str,
-        decode: Callable[[bytes], NeighbourMessage],
-    ) -> None:  # fmt: skip
+    def _listen(self, kind: type, leaf: str, sender: str, target: str, decode: Decode) -> None:
         link = Link(sender, decode)
 
         def on_message(data: bytes) -> None:
@@ -131,22 +129,25 @@ def _observer_nodes() -> list[Node]:
         shared = reader.get_parameters(["config", "overrides"])
         if reader.get_parameter("use_sim_time").value:
             shared.append(Parameter("use_sim_time", value=True))
-        return [_observer_node(config, name, shared, len(names) == 1) for name in names]
+        decoder, messages = Decoder(config.spec), 2 * len(names) * len(config.targets)
+        decoders = {
+            Measurements: remembering(decoder.batch, messages),
+            Zonotope: remembering(decoder.estimate, messages),
+        }
+        return [
+            ObserverNode(config, name, decoders, **_options(name, shared, len(names) == 1))
+            for name in names
+        ]
     finally:
         reader.destroy_node()
 
 
-def _observer_node(config: Config, name: str, shared: list[Parameter], alone: bool) -> Node:
-    node = ObserverNode(
-        config,
-        name,
-        parameter_overrides=[*shared, Parameter("node", value=name)],
+def _options(name: str, shared: list[Parameter], alone: bool) -> dict[str, Any]:
+    return {
+        "parameter_overrides": [*shared, Parameter("node", value=name)],
         # In a group, a name given to the process would otherwise go to every node.
-        cli_args=None if alone else ["--ros-args", "-r", f"__node:={ros_name(name)}"],
-    )
-    declare_config(node)
-    texts_parameter(node, "node", _NODE_HELP)
-    return node
+        "cli_args": None if alone else ["--ros-args", "-r", f"__node:={ros_name(name)}"],
+    }
 
 
 def _checked(config: Config, names: list[str], ros_node: str) -> list[str]:

@@ -64,6 +64,11 @@ def make_plan(options: Options) -> Plan:
     """Raises InputError for anything that would stop one of the processes from starting."""
     config = load_config(options.config, options.overrides)
     feed, nodes = _feed(config, options), _share(config, options.host)
+    if feed is None:
+        # It imports ROS, which `run` has made sure of only by now.
+        from zono_diffusion.ros.inputs import check_inputs
+
+        check_inputs(config)
     notes = list(feed.notes) if feed else []
     if options.host and (nowhere := [n for n in config.spec.by_name if n not in config.hosts]):
         notes.append(f"no host starts the nodes that name none, such as {quoted(nowhere[0])}")

@@ -11,12 +11,13 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
 
 from zono_diffusion.errors import InputError, ZonoError
 from zono_diffusion.io.config import DEFAULT_CONFIG, Config, load_config
 
 _BAD_INPUT = 2
-# Python runs a signal's handler only once the executor hands control back.
+# How soon a program notices that it should end.
 _POLL_SECONDS = 0.2
 
 
@@ -97,11 +98,16 @@ def spin(
         with stop_requests() as stop, running(create) as executor:
             first = executor.get_nodes()[0]
             while not stop and not done(first):
-                executor.spin_once(_POLL_SECONDS)
+                spin_for(executor, _POLL_SECONDS)
     except ZonoError as error:
         print(f"error: {error}", file=sys.stderr)
         return _BAD_INPUT
     return 0
+
+
+def spin_for(executor: Executor, seconds: float) -> None:
+    """Quicker than `spin_once` for each message."""
+    executor.spin_until_future_complete(Future(), seconds)
 
 
 def _new_executor() -> Executor:

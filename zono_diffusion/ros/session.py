@@ -13,7 +13,7 @@ from zono_diffusion.evaluation.recorder import Recorder
 from zono_diffusion.io.results import ResultWriter
 from zono_diffusion.ros.children import Children, describe_exit
 from zono_diffusion.ros.plan import Plan, parameter_arguments
-from zono_diffusion.ros.process import running, stop_requests
+from zono_diffusion.ros.process import running, spin_for, stop_requests
 from zono_diffusion.ros.recording import RecorderNode
 
 _LOOK_SECONDS = 0.1
@@ -70,7 +70,7 @@ class Session:
         node, complete = self._node, False
         try:
             while not stop and (node.tick() or 0) < self._ticks:
-                _spin_for(executor, _LOOK_SECONDS)
+                spin_for(executor, _LOOK_SECONDS)
                 self._look_after_children()
                 show()
             self.interrupted = bool(stop) and not endless
@@ -79,9 +79,9 @@ class Session:
             node.end_at(node.tick() or 0)
             end = time.monotonic() + _DRAIN_SECONDS
             while not node.has_every_set and time.monotonic() < end:
-                _spin_for(executor, _LOOK_SECONDS / 10)
+                spin_for(executor, _LOOK_SECONDS / 10)
             # Each observer reports its health once more as it ends.
-            self._children.stop(lambda seconds: _spin_for(executor, seconds))
+            self._children.stop(lambda seconds: spin_for(executor, seconds))
             self._about["live"] = node.figures() | {"died": self._died}
             summary = self.recorder.finish(node.roll.health(), complete)
         return summary
@@ -96,9 +96,3 @@ class Session:
             if not any(other.program == "observer" for other in self._children.running):
                 raise ZonoError(f"{news}, and no observer is left")
             self._warn(f"{news}; the rest go on")
-
-
-def _spin_for(executor: Executor, seconds: float) -> None:
-    end = time.monotonic() + seconds
-    while (left := end - time.monotonic()) > 0:
-        executor.spin_once(left)
