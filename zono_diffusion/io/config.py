@@ -12,13 +12,15 @@ from zono_diffusion.estimators.registry import ESTIMATORS
 from zono_diffusion.io import scenario
 from zono_diffusion.io.config_models import ODOMETRY_KEYS, Geometry, read_motion
 from zono_diffusion.io.config_nodes import read_layout
+from zono_diffusion.io.config_zones import read_zones
 from zono_diffusion.io.overrides import with_overrides
 from zono_diffusion.io.plugins import load_class, names_a_class
 from zono_diffusion.io.section import Section
-from zono_diffusion.io.sources import Source, read_source
+from zono_diffusion.io.sources import SOURCE_KEYS, Source, read_source
 from zono_diffusion.io.text import near_match
 from zono_diffusion.io.yaml_file import Document, read_yaml
 from zono_diffusion.limits import MAX_GENERATORS, MAX_OUTLIER_BUDGET, MAX_TARGETS
+from zono_diffusion.observer.keep_out import KeepOut
 from zono_diffusion.observer.spec import NetworkSpec, default_space
 from zono_diffusion.sets.arrays import Floats
 
@@ -29,8 +31,8 @@ _NUMBERS = ("period", "clock_skew", "max_delay", "recovery_time")
 _FLAGS = ("share_readings", "diffusion", "confined")
 _KEYS = (
     *("version", "estimator", "frame", "workspace", "motion", "odometry", "outliers", "targets"),
-    *("nodes", "sensor_defaults", "neighbours", "radio_radius", "tag_height"),
-    *("max_generators", "position_size", *_NUMBERS, *_FLAGS),
+    *("nodes", "sensor_defaults", "neighbours", "radio_radius", "tag_height", "truth"),
+    *("max_generators", "position_size", "zones", *_NUMBERS, *_FLAGS),
     *scenario.SIMULATION_KEYS,
     *scenario.FAULT_KEYS,
 )
@@ -47,8 +49,10 @@ class Config:
     hosts: dict[str, str]  # of the nodes that name one
     sources: dict[str, Source]  # by sensor
     odometry_source: Source | None
+    truth_source: Source | None
     simulation: scenario.Simulation
     faults: scenario.Faults
+    zones: KeepOut
 
 
 def load_config(path: str | Path = DEFAULT_CONFIG, overrides: Sequence[str] = ()) -> Config:
@@ -95,8 +99,10 @@ def config_from(document: Document, overrides: Sequence[str] = ()) -> Config:
         layout.hosts,
         layout.sources,
         read_source(root.section("odometry", ODOMETRY_KEYS)) if "odometry" in root else None,
+        read_source(root.section("truth", SOURCE_KEYS)) if "truth" in root else None,
         scenario.read_simulation(root, motion.dimension),
         faults,
+        read_zones(root, spec),
     )
 
 

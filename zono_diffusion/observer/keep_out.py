@@ -1,0 +1,33 @@
+"""Keep-out zones, and what is asked of the robot. docs/zones.md explains each field."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
+
+from zono_diffusion.sets.simple_polygon import SimplePolygon
+
+
+@dataclass(frozen=True)
+class KeepOut:
+    """Named zones; false if there are none. Times are in seconds."""
+
+    polygons: Mapping[str, SimplePolygon] = field(default_factory=dict)
+    robot_radius: float = 0.0
+    look_ahead: float = 0.0
+    max_age: float = 0.0
+    nodes: Sequence[str] = ()  # those that the monitor hears
+
+    def __len__(self) -> int:
+        return len(self.polygons)
+
+
+class ZoneState(StrEnum):
+    CLEAR = "clear"  # the body cannot touch the zone until the look-ahead has passed
+    POSSIBLE = "possible"
+    INSIDE = "inside"  # the body certainly overlaps the zone now
+
+
+class ZoneVerdict(NamedTuple):
+    state: ZoneState
+    distance: float = 0.0  # that the body keeps over the look-ahead; above 0 exactly if clear
