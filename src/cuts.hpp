@@ -89,7 +89,8 @@ struct Levels {
       Shape& set = sets[k];
       bool changed = false;
       for (const Constraint& constraint : reading) changed |= cut(set, constraint);
-      if (!changed) continue;
+      // The sets further in lie inside this one, so the reading would not change them either.
+      if (!changed) return;
       if (k > 0 && !sets[k - 1].vertices.empty()) {
         set = set.vertices.empty() ? sets[k - 1] : Shape::hull(set, sets[k - 1]);
       }
