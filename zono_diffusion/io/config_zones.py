@@ -21,8 +21,8 @@ def read_zones(root: Section, spec: NetworkSpec) -> KeepOut:
         return KeepOut()
     if spec.setting.space < 2:
         raise section.value.error("zones lie in the plane, but the state has only one number")
-    look_ahead = section.at("look_ahead", spec.period).number(0, 3600)
-    max_age = section.at("max_age", max(3 * spec.period, 0.3) + 2 * spec.clock_skew).number(0)
+    look_ahead = section.at("look_ahead", 2 * spec.period).number(0, 7200)
+    max_age = section.at("max_age", max(3 * spec.period, 0.3) + 2 * spec.clock_skew).number(0, 1e5)
     if max_age < spec.period:
         raise section["max_age"].error(f"must be at least the period, {spec.period:g} s")
     if spec.motion.discrete and look_ahead > _MOST_TICKS * spec.period:

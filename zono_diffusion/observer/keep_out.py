@@ -31,3 +31,26 @@ class ZoneState(StrEnum):
 class ZoneVerdict(NamedTuple):
     state: ZoneState
     distance: float = 0.0  # that the body keeps over the look-ahead; above 0 exactly if clear
+
+
+class Doubt(StrEnum):
+    """Why no set can be trusted."""
+
+    NO_CLOCK = "the clock has not started"
+    CLOCK_STANDS = "the clock stands still"
+    CLOCK_JUMPED = "the clock jumped back"
+    NO_SET = "no set has come"
+    STALE = "the sets are stale"
+    RECOVERING = "a node is recovering"
+    PROBABILISTIC = "the sets are probabilistic"
+    DISJOINT = "the nodes' sets contradict each other"
+    UNBOUNDED = "the motion has no bound over the look-ahead"
+
+
+class Verdict(NamedTuple):
+    """On every zone, from `stamp` to `valid_until`. With a doubt, each is `possible`."""
+
+    stamp: int
+    valid_until: int
+    doubt: Doubt | None
+    zones: dict[str, ZoneVerdict]
