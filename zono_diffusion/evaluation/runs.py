@@ -11,6 +11,7 @@ from zono_diffusion.io.bags import read_recording
 from zono_diffusion.io.config import Config
 from zono_diffusion.io.results import ResultWriter
 from zono_diffusion.limits import MAX_TICKS
+from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.offline.frames import Frame
 from zono_diffusion.offline.network import Network
 from zono_diffusion.offline.replay import match_log
@@ -27,6 +28,8 @@ class Feed:
     start: int = 0
     about: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    # The network that these frames need offline, if not the configuration's.
+    spec: NetworkSpec | None = None
 
     def by_tick(self, targets: Iterable[str]) -> Iterator[tuple[Frame, ...]]:
         """Each tick's frames, in the order of the targets."""
@@ -50,7 +53,7 @@ def endless_feed(config: Config) -> Feed:
 def log_feed(config: Config, path: Path) -> Feed:
     replay = match_log(config, read_recording(path, config))
     about = {"log": str(path), "notes": replay.notes}
-    return Feed(replay.frames, replay.ticks, replay.start, about, replay.notes)
+    return Feed(replay.frames, replay.ticks, replay.start, about, replay.notes, replay.spec)
 
 
 def recorder_for(config: Config, feed: Feed, out: Path | None, overwrite: bool = False) -> Recorder:
@@ -62,7 +65,8 @@ def run_offline(
     config: Config, feed: Feed, recorder: Recorder, after_tick: Callable[[], None] = lambda: None
 ) -> dict[str, Any]:
     """Returns the summary. It is written also if the run is interrupted, marked incomplete."""
-    networks = {target: Network(config.spec, config.faults, target) for target in config.targets}
+    spec = feed.spec or config.spec
+    networks = {target: Network(spec, config.faults, target) for target in config.targets}
     health = {name: [net.health[name] for net in networks.values()] for name in config.spec.by_name}
     complete = False
     try:

@@ -1,98 +1,139 @@
-"""Turns one stream's samples, as a bag recorded them, into a Series in order of time."""
+"""Turns each stream's samples, as a bag recorded them, into a Series in order of time.
+
+The recorder's clock may differ from the stamps' and run at another rate, as under a simulator.
+So a stamp is judged only against those recorded around it.
+"""
 
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from zono_diffusion.io.decoding import Sample
 from zono_diffusion.io.logs import Series
 from zono_diffusion.io.streams import Stream
 from zono_diffusion.models.stamps import NANOSECONDS
-from zono_diffusion.sets.arrays import Floats
+from zono_diffusion.sets.arrays import Floats, Integers
 
-# A stamp is judged against this many messages on either side.
-_NEIGHBOURS = 2
-_LEAST_TOLERANCE = 1.0
+# The first and the last record time of a stretch in which no clock jumped back.
+Lap = tuple[int, int]
+
+_WINDOW = 5
+_EARLIEST, _LATEST = -(2**63), 2**63 - 1
 
 
 class Collected:
-    """Samples in the order of their record times, packed, since a bag can hold millions."""
+    """Samples as they are read, packed, since a bag can hold millions."""
 
     def __init__(self) -> None:
-        self._stamps, self._times, self._widths = array("q"), array("q"), array("q")
-        self._values = array("d")
-        self._own_stamp = array("b")
-        # Set once a record time stands in for a stamp.
-        self.latency: float | None = None
+        self.stamps, self.times, self.widths = array("q"), array("q"), array("q")
+        self.values = array("d")
+        self.stamped = array("b")
 
     def add(self, sample: Sample, time: int) -> None:
-        self._stamps.append(sample.stamp)
-        self._times.append(time)
-        self._widths.append(len(sample.values))
-        self._values.extend(sample.values)
-        self._own_stamp.append(sample.latency is None)
-        if sample.latency is not None:
-            self.latency = sample.latency
+        self.stamps.append(sample.stamp)
+        self.times.append(time)
+        self.widths.append(len(sample.values))
+        self.values.extend(sample.values)
+        self.stamped.append(sample.latency is None)
+
+
+class Samples:
+    """One stream's, in the order of their record times. `skip` counts those that are dropped."""
+
+    def __init__(
+        self, stream: Stream, collected: Collected, skip: Callable[[str, int], None]
+    ) -> None:
+        self.stream, self._skip = stream, skip
+        self.times = np.array(collected.times, dtype=np.int64)
+        self._stamps = np.array(collected.stamps, dtype=np.int64)
+        self._stamped = np.array(collected.stamped, dtype=bool)
+        self._values = _table(stream, collected)
+        self._keep(self.times.argsort(kind="stable"))
+        # A few that lack a stamp are not worth a wider bound on all the others.
+        if 2 * self._stamped.sum() >= len(self.times):
+            self.drop_unstamped("no stamp")
 
     def usual_lag(self) -> float:
         """By how many seconds the record times follow the messages' own stamps."""
-        lags = np.subtract(self._times, self._stamps)[np.array(self._own_stamp, dtype=bool)]
+        lags = (self.times - self._stamps)[self._stamped]
         return float(np.median(lags)) / NANOSECONDS if len(lags) else 0.0
 
-    def series(
-        self, stream: Stream, max_delay: float, skip: Callable[[str, int], None]
-    ) -> Series | None:
-        if not self._stamps:
+    def drop_unstamped(self, cause: str) -> None:
+        self._drop(~self._stamped, cause)
+
+    def jumps(self, tolerance: float) -> list[tuple[int, int]]:
+        """The record times on either side of each lasting jump back of the stamps."""
+        if not len(self.times):
+            return []
+        level = _around(_seconds(self._stamps), np.median)
+        rows = np.flatnonzero(np.diff(level) < -tolerance)
+        return list(zip(self.times[rows].tolist(), self.times[rows + 1].tolist(), strict=True))
+
+    def series(self, lap: Lap, tolerance: float) -> Series | None:
+        outside = (self.times < lap[0]) | (self.times > lap[1])
+        self._drop(outside, "the clock jumped back, and only the longest stretch is used")
+        if not len(self.times):
             return None
-        rows = np.argsort(self._times, kind="stable")
-        stamps, times = np.array(self._stamps), np.array(self._times)
-        faults = _stamp_faults(
-            (stamps[rows] - stamps[0]) / NANOSECONDS,
-            (times[rows] - times[0]) / NANOSECONDS,
-            max(max_delay, _LEAST_TOLERANCE),
-        )
-        if stream.model:
-            faults["no stamp"] = ~np.array(self._own_stamp, dtype=bool)[rows]
-        kept = np.ones(len(rows), dtype=bool)
-        for cause, faulty in faults.items():
-            skip(cause, int((kept & faulty).sum()))
-            kept &= ~faulty
-        unique, firsts = np.unique(stamps[rows[kept]], return_index=True)
-        skip("repeated stamp", int(kept.sum()) - len(unique))
-        return Series(unique, self._table(stream)[rows[kept][firsts]]) if len(unique) else None
+        if len(self.times) > 2:
+            times = _seconds(self.times)
+            lead = _seconds(self._stamps) - times
+            excess, allowed = lead - _around(lead, np.median), tolerance + _around(times, np.ptp)
+            self._skip("stamp in the future", int((excess > allowed).sum()))
+            self._skip("too late", int((excess < -allowed).sum()))
+            self._keep(np.abs(excess) <= allowed)
+        firsts = np.unique(self._stamps, return_index=True)[1]
+        self._skip("repeated stamp", len(self.times) - len(firsts))
+        self._keep(firsts)
+        latency = 0.0 if self._stamped.all() else self.stream.source.latency
+        return Series(self._stamps, self._values, latency) if len(firsts) else None
 
-    def _table(self, stream: Stream) -> Floats:
-        """NaN fills in for a covariance that only some samples have, and for odometry's yaw."""
-        widths = np.array(self._widths)
-        width = 3 if stream.is_odometry else int(widths.max() if stream.model else widths.min())
-        table = np.full((len(widths), max(width, widths.max())), np.nan)
-        table[np.arange(table.shape[1]) < widths[:, None]] = self._values
-        return table[:, :width]
+    def _drop(self, faulty: NDArray[np.bool_], cause: str) -> None:
+        self._skip(cause, int(faulty.sum()))
+        self._keep(~faulty)
+
+    def _keep(self, rows: NDArray[np.bool_] | Integers) -> None:
+        self.times, self._stamps = self.times[rows], self._stamps[rows]
+        self._stamped, self._values = self._stamped[rows], self._values[rows]
 
 
-def _stamp_faults(stamps: Floats, times: Floats, tolerance: float) -> dict[str, np.ndarray]:
-    """Masks by cause, for stamps and record times in seconds.
-
-    The recorder's clock may differ from the stamps' and run at another rate, as under a
-    simulator. So a stamp is compared only with those recorded around it.
-    """
-    if len(stamps) <= _NEIGHBOURS:
-        return {}
-    lead = stamps - times
-    excess = lead - np.median(_windows(lead), axis=1)
-    allowed = tolerance + np.ptp(_windows(times), axis=1)
-    level = np.median(_windows(stamps), axis=1)
-    jumped = np.diff(level, prepend=level[0]) < -tolerance
-    # Mirrored windows do not follow the trend at the two ends.
-    jumped[: _NEIGHBOURS + 1] = jumped[-_NEIGHBOURS:] = False
-    return {
-        "recorded after the clock jumped back": np.logical_or.accumulate(jumped),
-        "stamp in the future": excess > allowed,
-        "too late": excess < -allowed,
-    }
+def longest_lap(streams: Collection[Samples], tolerance: float) -> Lap:
+    """One for all streams, or a slow one could pair its readings with another lap's odometry."""
+    firsts: list[int] = [_EARLIEST]
+    lasts: list[int] = []
+    jumps = [jump for samples in streams for jump in samples.jumps(tolerance)]
+    for before, after in sorted(jumps, key=lambda jump: jump[1]):
+        if lasts and before < firsts[-1]:
+            # Another stream has shown this jump already.
+            lasts[-1] = max(lasts[-1], before)
+        else:
+            lasts.append(before)
+            firsts.append(after)
+    lasts.append(_LATEST)
+    readings = np.zeros(len(firsts), dtype=np.int64)
+    for times in (samples.times for samples in streams if samples.stream.model):
+        readings += times.searchsorted(lasts, side="right") - times.searchsorted(firsts)
+    best = int(readings.argmax())
+    return firsts[best], lasts[best]
 
 
-def _windows(values: Floats) -> Floats:
-    return sliding_window_view(np.pad(values, _NEIGHBOURS, mode="reflect"), 2 * _NEIGHBOURS + 1)
+def _table(stream: Stream, collected: Collected) -> Floats:
+    """NaN fills in for a covariance that only some samples have, and for odometry's yaw."""
+    widths = np.array(collected.widths, dtype=np.int64)
+    table = np.full((len(widths), widths.max(initial=3)), np.nan)
+    table[np.arange(table.shape[1]) < widths[:, None]] = collected.values
+    if stream.is_odometry:
+        return table
+    return table[:, : widths.max(initial=0) if stream.model else widths.min(initial=3)]
+
+
+def _seconds(stamps: Integers) -> Floats:
+    return np.asarray((stamps - stamps[0]) / NANOSECONDS)
+
+
+def _around(values: Floats, measure: Callable[..., Floats]) -> Floats:
+    """The measure of each value's window. Those near an end share the window at that end."""
+    size = min(_WINDOW, len(values) if len(values) % 2 else len(values) - 1)
+    return np.pad(measure(sliding_window_view(values, size), axis=1), size // 2, mode="edge")

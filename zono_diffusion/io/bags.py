@@ -3,21 +3,25 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import cached_property, partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from zono_diffusion.errors import InputError
 from zono_diffusion.io.bag_file import BagFile, absolute, bag_parts, listing, open_bag
-from zono_diffusion.io.bag_series import Collected
+from zono_diffusion.io.bag_series import Collected, Samples, longest_lap
 from zono_diffusion.io.config import Config
 from zono_diffusion.io.decoding import Decoder
 from zono_diffusion.io.logs import Log, Series, Track, read_log
 from zono_diffusion.io.streams import TRUTH, Stream, input_streams, per_target
-from zono_diffusion.io.text import near_match
+from zono_diffusion.io.text import near_match, quoted
 from zono_diffusion.io.tf_tree import TfTree
 from zono_diffusion.io.transforms import Transform
 
 _TF_TOPICS = ("/tf", "/tf_static")
+# In seconds: stamps that stray by less are taken as they are.
+_LEAST_TOLERANCE = 1.0
+_MOST_HINTS = 20
 
 
 def read_recording(path: str | Path, config: Config | None) -> Log:
@@ -25,7 +29,8 @@ def read_recording(path: str | Path, config: Config | None) -> Log:
     path = Path(path)
     if not (parts := bag_parts(path)):
         if path.is_file() and path.suffix.lower() != ".csv":
-            raise InputError(f"{path}: expected a log folder, or a bag (.mcap, .db3 or .bag)")
+            kinds = "a log folder, or a bag: its folder or its .mcap, .db3 or .bag file"
+            raise InputError(f"{path}: expected {kinds}")
         return read_log(path)
     if config is None:
         with open_bag(parts[0]) as bag:
@@ -49,19 +54,33 @@ class _BagReader:
         for part in self._parts:
             with open_bag(part) as bag:
                 types |= bag.types
-                # The last part decides before it is read, so that one file is refused at once.
-                if part == self._parts[-1]:
-                    self._check_topics(types)
                 self._collect(bag)
-        self._check_record_clock()
-        tracks = {target: self._track(target) for target in self._config.targets}
-        return Log(self._path, tracks, {}, dict(sorted((+self._skipped).items())))
+        notes = self._absent_topics(types)
+        streams = [Samples(s, each, partial(self._skip, s)) for s, each in self._collected.items()]
+        spec = self._config.spec
+        tolerance = max(spec.max_delay + spec.clock_skew, _LEAST_TOLERANCE)
+        if any(abs(samples.usual_lag()) > tolerance for samples in streams):
+            for samples in streams:
+                samples.drop_unstamped("no stamp, and the recorder had another clock than the rest")
+        lap = longest_lap(streams, tolerance)
+        found = {each.stream: series for each in streams if (series := each.series(lap, tolerance))}
+        tracks = {target: self._track(target, found) for target in self._config.targets}
+        return Log(self._path, tracks, {}, dict(sorted((+self._skipped).items())), notes)
 
-    def _check_topics(self, types: dict[str, str]) -> None:
-        for stream in self._collected:
-            if (topic := absolute(stream.topic)) not in types:
-                cause = f"{self._path} has no topic {topic}{near_match(topic, types)}"
-                raise stream.source.error("topic", f"{cause}; it has {listing(types)}")
+    def _absent_topics(self, types: dict[str, str]) -> tuple[str, ...]:
+        """As in a live run, a topic may be silent. Not those of all the sensors, though."""
+        topics = {stream: absolute(stream.topic) for stream in self._collected}
+        absent = {s: f"has no topic {t}" for s, t in topics.items() if t not in types}
+        unread = types.keys() - topics.values()
+        for stream in islice(absent, _MOST_HINTS):
+            absent[stream] += near_match(topics[stream], unread)
+        sensors = [stream for stream in topics if stream.model]
+        if not sensors:
+            raise InputError(f"{self._config.path}: no node has a sensor to read from the bag")
+        if all(stream in absent for stream in sensors):
+            cause = f"{self._path} {absent[sensors[0]]}; it has {listing(types)}"
+            raise sensors[0].source.error("topic", cause)
+        return tuple(f"the bag {cause}" for cause in absent.values())
 
     def _collect(self, bag: BagFile) -> None:
         decoders = defaultdict(list)
@@ -74,29 +93,14 @@ class _BagReader:
                 for sample in decoder.decode(message, time, skip):
                     collected.add(sample, time)
 
-    def _check_record_clock(self) -> None:
-        """Record times stand in for missing stamps only if both are on one clock."""
-        unstamped = [stream for stream, each in self._collected.items() if each.latency is not None]
-        allowed = self._config.spec.max_delay + self._config.spec.clock_skew
-        for stream, collected in self._collected.items() if unstamped else ():
-            if abs(lag := collected.usual_lag()) > allowed:
-                raise InputError(
-                    f"{self._path}: {unstamped[0].topic} has messages without a stamp, and their "
-                    f"record times cannot stand in: those of {stream.topic} are {lag:g} s off"
-                )
-
-    def _track(self, target: str) -> Track:
-        found: dict[Stream, Series] = {}
-        for stream, collected in self._collected.items():
-            if stream.target == target:
-                skip = partial(self._skip, stream)
-                if series := collected.series(stream, self._config.spec.max_delay, skip):
-                    found[stream] = series
+    def _track(self, target: str, of_all: dict[Stream, Series]) -> Track:
+        found = {stream: series for stream, series in of_all.items() if stream.target == target}
         readings = {stream.name: series for stream, series in found.items() if stream.model}
         if not readings:
             causes = [f"{n} left out of {why}" for why, n in (+self._skipped).most_common(3)]
             why = "; ".join(causes) or "the topics are empty, or no id matches"
-            raise InputError(f"{self._path}: no usable reading: {why}")
+            whose = f" of {quoted(target)}" if target else ""
+            raise InputError(f"{self._path}: no usable reading{whose}: {why}")
         first = min(series.stamps[0] for series in readings.values())
         last = max(series.stamps[-1] for series in readings.values())
         poses = {}

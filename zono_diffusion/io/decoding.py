@@ -11,13 +11,13 @@ from zono_diffusion.io.fields import FieldPath, Schema
 from zono_diffusion.io.message_layout import MessageLayout
 from zono_diffusion.io.streams import READING_TYPE, Stream
 from zono_diffusion.io.transforms import Frames, Lookup
-from zono_diffusion.limits import MAX_MAGNITUDE
+from zono_diffusion.limits import MAX_MAGNITUDE, MAX_ROWS_PER_TICK
 from zono_diffusion.models.position_sensor import UNUSED_VARIANCE, PositionSensor
 from zono_diffusion.models.range_sensor import RangeSensor
 from zono_diffusion.models.stamps import NANOSECONDS
 
 # Differences of stamps below this fit 64 bits.
-_LAST_STAMP = 2**62
+LAST_STAMP = 2**62
 
 
 class Sample(NamedTuple):
@@ -41,7 +41,7 @@ class Decoder:
         self._stamps = [path.getter() for path in layout.stamps]
         self._frame_ids = [path.getter() for path in layout.frames]
         self._array, self._id = _getter(layout.array), _getter(source.id_field)
-        self._ids = layout.ids
+        self._wanted = layout.wanted_id
         takes_covariance = isinstance(model, PositionSensor)
         self._covariance = _getter(layout.covariance) if takes_covariance else None
         self._size = model.size if model else 2 if stream.is_odometry else 3
@@ -54,9 +54,9 @@ class Decoder:
     def decode(self, message: Any, arrival: int, skip: Callable[[str], None]) -> list[Sample]:
         """The message's readings for this stream. `skip` gets the cause for each unusable one."""
         samples = []
-        for entry in range(len(self._array(message, 0)) if self._array else 1):
+        for entry in range(self._entries(message, skip)):
             try:
-                if self._id is None or self._id(message, entry) in self._ids:
+                if self._id is None or _number(self._id(message, entry)) == self._wanted:
                     samples.append(self._sample(message, entry, arrival))
             except IndexError:
                 skip("an array is too short")
@@ -64,12 +64,25 @@ class Decoder:
                 skip(str(cause))
         return samples
 
+    def _entries(self, message: Any, skip: Callable[[str], None]) -> int:
+        try:
+            count = len(self._array(message, 0)) if self._array else 1
+        except IndexError:
+            skip("an array is too short")
+            return 0
+        if count > MAX_ROWS_PER_TICK:
+            skip("an array is too long")
+            return 0
+        return count
+
     def _sample(self, message: Any, entry: int, arrival: int) -> Sample:
         stamp = self._stamp(message, entry)
         if not stamp and self.stream.is_odometry:
             raise BadMessageError("no stamp")
         raw = [get(message, entry) for get in self._values]
-        values = [float(number) * self._unit for number in (raw[0] if self._whole_array else raw)]
+        if self._whole_array and len(raw := raw[0]) > MAX_ROWS_PER_TICK:
+            raise BadMessageError("an array is too long")
+        values = [float(_number(each)) * self._unit for each in raw]
         if self._is_position:
             values = self._position(message, entry, values, stamp or arrival)
         elif self.stream.model and not self.stream.model.accepts(len(values)):
@@ -88,15 +101,15 @@ class Decoder:
     def _stamp(self, message: Any, entry: int) -> int:
         """Zero if the message has none."""
         for get in self._stamps:
-            time = get(message, entry)
+            time = _number(get(message, entry))
             if hasattr(time, "nanosec"):
                 stamp = time.sec * NANOSECONDS + time.nanosec
-            elif not abs(float(time)) < _LAST_STAMP:
+            elif not abs(float(time)) < LAST_STAMP:
                 stamp = -1
             else:
                 whole = int(time)
                 stamp = whole * self._tick + round(float(time - whole) * self._tick)
-            if not 0 <= stamp < _LAST_STAMP:
+            if not 0 <= stamp < LAST_STAMP:
                 raise BadMessageError("stamp out of range")
             if stamp:
                 return int(stamp)
@@ -122,6 +135,11 @@ class Decoder:
         if covariance is None:
             return values[:size]
         return values[:size] + covariance[:size, :size].ravel().tolist()
+
+
+def _number(field: Any) -> Any:
+    """rclpy gives a field of type byte as bytes."""
+    return field[0] if type(field) is bytes else field
 
 
 def _getter(path: FieldPath | None) -> Callable[[Any, int], Any] | None:

@@ -1,8 +1,10 @@
 """Recorded logs: a folder of CSV files, as docs/logs.md describes it."""
 
+import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +29,7 @@ _VALUES = [
     *(Field(f"value_{i}", "", LENGTH_UNITS | ANGLE_UNITS, False) for i in range(MAX_DIMENSION + 2)),
 ]
 _FILES = ("ranges.csv", "measurements.csv", "anchors.csv", "truth.csv", "odometry.csv")
+_SUMMARY_LABEL = re.compile(r"(?i)(?:(?:grand |sub)?totals?|sum|summe|gesamt|average|mean):?")
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Series:
 
     stamps: NDArray[np.int64]
     values: NDArray[np.float64]
+    # Where the stamps are times of arrival: by how many seconds they can follow the measurement.
+    latency: float = 0.0
 
     def __len__(self) -> int:
         return len(self.stamps)
@@ -42,7 +47,7 @@ class Series:
     def between(self, start_ns: int, end_ns: int) -> "Series":
         """The rows with start_ns <= stamp < end_ns, as a view."""
         rows = slice(self.stamps.searchsorted(start_ns), self.stamps.searchsorted(end_ns))
-        return Series(self.stamps[rows], self.values[rows])
+        return Series(self.stamps[rows], self.values[rows], self.latency)
 
     def interpolate(self, stamps: ArrayLike) -> NDArray[np.float64]:
         """The values at these stamps: linear between rows, and held beyond either end.
@@ -75,6 +80,7 @@ class Log:
     tracks: dict[str, Track]  # by target; "" if the readings name none
     anchors: dict[str, NDArray[np.float64]]  # x, y, and z if present
     skipped: dict[str, int]  # rows left out, by file and reason
+    notes: tuple[str, ...] = ()  # what else a user should know
 
 
 def read_log(path: str | Path) -> Log:
@@ -96,9 +102,11 @@ def read_anchors(path: str | Path) -> dict[str, NDArray[np.float64]]:
     if records.incomplete_lines:
         raise error_at(path, records.incomplete_lines[0], "the anchor has no name")
     names = [name for (name,) in records.first_lines]
+    footer = _summary_rows(names, records)
     anchors: dict[str, NDArray[np.float64]] = {}
     for group, line, row in zip(records.groups, records.lines, records.values, strict=True):
-        name = names[group]
+        if (name := names[group]) in footer:
+            continue
         if np.isnan(row[:2]).any():
             raise error_at(path, line, f"anchor {quoted(name)} needs both x and y")
         position = row[~np.isnan(row)]
@@ -113,6 +121,12 @@ def read_anchors(path: str | Path) -> dict[str, NDArray[np.float64]]:
 def read_truth(path: str | Path) -> dict[str, Series]:
     """Read one truth.csv: x, y and any z by target, or under "" if it names no target."""
     return _read_poses(Path(path), _Z, Counter())
+
+
+def _summary_rows(names: list[str], records: Records) -> set[str]:
+    """The names of the last rows, as far as they are a spreadsheet's sums and means."""
+    from_below = (names[group] for group in records.groups[::-1])
+    return set(takewhile(_SUMMARY_LABEL.fullmatch, from_below))
 
 
 def _files_in(folder: Path) -> dict[str, Path]:

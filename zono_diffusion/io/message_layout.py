@@ -36,14 +36,17 @@ class MessageLayout:
             raise self._source.error("value", "expected numbers, an array of them or a point")
         if not self.whole_array:
             self._check_count(stream)
-        self.limits = self._limits(path)
+        self.limits = self._limits(path) if kinds == [NUMBER] else []
         self.covariance = self._covariance(path) if self.is_point else None
+        if isinstance(stream.model, PositionSensor) and stream.model.needs_covariance:
+            self._check_covariance()
         self.frames = self._around(path, TEXT, "header.frame_id")
         self.stamps = self._stamps(path)
-        self.ids = self._ids(stream)
+        self.wanted_id = self._wanted_id(stream)
         paths = [*self.values, *self.stamps, *filter(None, [self._source.id_field])]
         self.array = next(filter(None, (each.array for each in paths)), None)
-        if self.array and path.array and not (self.ids or (self.stamps and self.stamps[0].array)):
+        stamped_each = self.stamps and self.stamps[0].array
+        if path.array and self.wanted_id is None and not stamped_each:
             cause = (
                 "[] needs id_field to pick this sensor's entry, or a number between the brackets"
             )
@@ -74,6 +77,11 @@ class MessageLayout:
             cause = f"{self._type} gives {given}, but {quoted(stream.name)} takes {needed}"
             raise self._source.error("value", cause)
 
+    def _check_covariance(self) -> None:
+        if not (self.covariance or self.whole_array):
+            cause = f"{self._type} has no covariance, so the sensor needs a bound"
+            raise self._source.error("sigmas", cause)
+
     def _limits(self, value: FieldPath) -> list[FieldPath]:
         limits = [value.beside(1, name) for name in ("min_range", "max_range")]
         is_range = value.steps[-1].name == "range" and all(self._has(p, NUMBER) for p in limits)
@@ -93,24 +101,21 @@ class MessageLayout:
             raise self._source.error("stamp", f"{stamp} is neither a time nor a number")
         return [stamp]
 
-    def _ids(self, stream: Stream) -> tuple[object, ...]:
-        """The forms in which a message may hold the wanted id."""
+    def _wanted_id(self, stream: Stream) -> str | int | None:
         source = self._source
         if source.id_field is None:
-            return ()
+            return None
         wanted, kind = source.id or stream.name, self._kind("id_field", source.id_field)
         if kind == TEXT:
-            return (wanted,)
+            return wanted
         if kind != NUMBER:
             hint = f"; write {source.id_field}[]" if kind.array else ""
             raise source.error("id_field", f"expected one number or text{hint}")
         try:
-            number = int(wanted, 16 if wanted.lower().startswith("0x") else 10)
+            return int(wanted, 16 if wanted.lower().startswith("0x") else 10)
         except ValueError:
             cause = f"{source.id_field} is a number, so id must be one, not {quoted(wanted)}"
             raise source.error("id", cause) from None
-        # rclpy gives a field of type byte as bytes.
-        return (number, bytes([number])) if 0 <= number < 256 else (number,)
 
     def _around(self, value: FieldPath, kind: Kind, *names: str) -> list[FieldPath]:
         ups = range(1, len(value.steps) + 1)

@@ -34,6 +34,7 @@ class PositionSensor(SensorModel):
         if bound is None and not sigmas:
             raise InputError("bound is needed, or sigmas to take one from the covariance")
         self.size = size
+        self.needs_covariance = bound is None
         self._bound = None if bound is None else non_negative("bound", bound)
         self._sigmas = non_negative("sigmas", sigmas or 0.0)
         self._embedding = np.eye(size, max(states, size))

@@ -1,7 +1,7 @@
 """Cuts a recorded log into the frames of a network."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,6 +12,7 @@ from zono_diffusion.io.logs import Log, Series, Track
 from zono_diffusion.io.text import near_match, quoted
 from zono_diffusion.limits import MAX_TICKS
 from zono_diffusion.models.stamps import to_seconds, to_stamp
+from zono_diffusion.models.widened_sensor import WidenedSensor
 from zono_diffusion.observer.observer import Wait, deadline
 from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.offline.frames import Frame
@@ -20,7 +21,10 @@ from zono_diffusion.sets.arrays import Integers
 # Truth is not interpolated between samples farther apart than this many of its usual spacings,
 # and at least this many seconds.
 _TRUTH_GAP_SPACINGS, _TRUTH_GAP = 5, 1.0
-_TICKS_PER_CHUNK = 1024
+# Frames are made in chunks of ticks, which hold about this many pieces of series.
+_PIECES_PER_CHUNK, _LEAST_CHUNK = 8192, 16
+# In seconds. A longer silence is more often a wrong time than a pause.
+_LONG_SILENCE = 600
 
 
 @dataclass(frozen=True)
@@ -30,15 +34,16 @@ class Replay:
     So the result does not depend on where the log's clock begins.
     """
 
-    spec: NetworkSpec
+    spec: NetworkSpec  # the configuration's, with wider bounds on readings that had no stamp
     tracks: dict[str, Track]  # by the configuration's targets
     start: int
     ticks: int
     notes: list[str]  # what does not match, but does not stop the run
 
     def frames(self, target: str) -> Iterator[Frame]:
-        for first in range(0, self.ticks, _TICKS_PER_CHUNK):
-            last = min(first + _TICKS_PER_CHUNK, self.ticks)
+        size = max(_PIECES_PER_CHUNK // len(self.tracks[target].readings), _LEAST_CHUNK)
+        for first in range(0, self.ticks, size):
+            last = min(first + size, self.ticks)
             yield from self._chunk(self.tracks[target], np.arange(first - 1, last))
 
     def _chunk(self, track: Track, ticks: Integers) -> Iterator[Frame]:
@@ -48,24 +53,24 @@ class Replay:
         readings = {n: self._cut(s, stamps + spec.lookahead) for n, s in track.readings.items()}
         # A live node has the odometry that comes while it waits for its sensors.
         odometry_ends = stamps + deadline(spec, 0, Wait.SENSORS)
-        odometry = self._cut(track.odometry, odometry_ends) if track.odometry else None
+        odometry = self._cut(track.odometry, odometry_ends) if track.odometry else {}
         truth = self._truth_at(track.truth, stamps + spec.period_ns) if track.truth else None
+        by_tick: list[dict[str, Series]] = [{} for _ in stamps[1:]]
+        for name, pieces in readings.items():
+            for i, piece in pieces.items():
+                by_tick[i][name] = piece
         for i, stamp in enumerate(stamps[1:].tolist()):
             since = stamp + spec.period_ns if stamp else 0
-            yield Frame(
-                stamp,
-                {name: pieces[i] for name, pieces in readings.items() if len(pieces[i])},
-                odometry[i] if odometry else None,
-                truth.between(since, stamp + spec.period_ns + 1) if truth else None,
-            )
+            known = truth.between(since, stamp + spec.period_ns + 1) if truth else None
+            yield Frame(stamp, by_tick[i], odometry.get(i), known)
 
-    def _cut(self, series: Series, ends: Integers) -> list[Series]:
-        """The rows after each end up to the next one, on the network's clock."""
-        edges = series.stamps.searchsorted(ends + self.start, side="right").tolist()
-        first = edges[0]
-        stamps = series.stamps[first : edges[-1]] - self.start
-        spans = pairwise(edges)
-        return [Series(stamps[a - first : b - first], series.values[a:b]) for a, b in spans]
+    def _cut(self, series: Series, ends: Integers) -> dict[int, Series]:
+        """The rows after each end up to the next one, if any, on the network's clock."""
+        edges = series.stamps.searchsorted(ends + self.start, side="right")
+        rows = slice(edges[0], edges[-1])
+        stamps, values = series.stamps[rows] - self.start, series.values[rows]
+        spans = enumerate(pairwise((edges - edges[0]).tolist()))
+        return {i: Series(stamps[a:b], values[a:b], series.latency) for i, (a, b) in spans if a < b}
 
     def _truth_at(self, truth: Series, stamps: Integers) -> Series:
         wanted = stamps + self.start
@@ -80,10 +85,8 @@ class Replay:
 
 def match_log(config: Config, log: Log) -> Replay:
     """Raises InputError if the log cannot be meant for this configuration."""
-    spec, notes = (
-        config.spec,
-        [f"{count} rows left out of {why}" for why, count in log.skipped.items()],
-    )
+    spec, notes = config.spec, list(log.notes)
+    notes += [f"{n} row{'s' * (n > 1)} left out of {why}" for why, n in log.skipped.items()]
     tracks = {
         t: _usable(spec, config, log, _track_of(config, log, t), notes) for t in config.targets
     }
@@ -95,8 +98,35 @@ def match_log(config: Config, log: Log) -> Replay:
             f"{log.path}: its readings span {to_seconds(length):g} s, more than {MAX_TICKS} ticks "
             "of this period; is one time wrong?"
         )
-    notes += _moved_anchors(config, log)
-    return Replay(spec, tracks, start, spec.tick_of(length) + 1, list(dict.fromkeys(notes)))
+    notes += _moved_anchors(config, log) + _long_silence(series)
+    ticks = spec.tick_of(length) + 1
+    return Replay(_with_latencies(config, tracks), tracks, start, ticks, list(dict.fromkeys(notes)))
+
+
+def _with_latencies(config: Config, tracks: dict[str, Track]) -> NetworkSpec:
+    """Allows for the motion between a measurement and its arrival, as a live node does."""
+    spec, speed = config.spec, config.spec.motion.speed
+    readings = (item for track in tracks.values() for item in track.readings.items())
+    latencies = {name: series.latency for name, series in readings if series.latency}
+    if not latencies:
+        return spec
+    if speed is None:
+        cause = "its messages have no stamp, so the linear motion needs a speed"
+        raise config.sources[min(latencies)].error("stamp", cause)
+    models = spec.sensors | {
+        n: WidenedSensor(spec.sensors[n], speed * latencies[n]) for n in latencies
+    }
+    nodes = [replace(node, sensors={n: models[n] for n in node.sensors}) for node in spec.nodes]
+    return replace(spec, nodes=nodes)
+
+
+def _long_silence(series: list[Series]) -> list[str]:
+    stamps = np.sort(np.concatenate([each.stamps for each in series]))
+    gaps = np.diff(stamps, append=stamps[-1])
+    gap, since = to_seconds(int(gaps.max())), to_seconds(int(stamps[gaps.argmax()]))
+    if gap < _LONG_SILENCE:
+        return []
+    return [f"there is no reading for {gap:.0f} s after time {since:.3f}; is a time wrong?"]
 
 
 def _track_of(config: Config, log: Log, target: str) -> Track:

@@ -23,10 +23,16 @@ from zono_diffusion.io.decoding import Decoder
 from zono_diffusion.io.sources import Source
 from zono_diffusion.io.streams import Stream, input_streams
 from zono_diffusion.io.transforms import Lookup
-from zono_diffusion.models.stamps import NANOSECONDS
+from zono_diffusion.models.stamps import NANOSECONDS, to_stamp
 from zono_diffusion.observer.observer import Observer
+from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.offline.frames import Frame
-from zono_diffusion.ros.inputs_types import LiveFrames, installed_fields, message_class
+from zono_diffusion.ros.inputs_types import (
+    LiveFrames,
+    TransformPendingError,
+    installed_fields,
+    message_class,
+)
 from zono_diffusion.ros.process import parameter
 
 DEFAULT_TOPICS = "default_topics"
@@ -34,7 +40,8 @@ _DEFAULT_TOPICS_HELP = "read the simulator's or the player's topics, not the con
 # Matches best-effort and reliable publishers alike.
 _ANY_PUBLISHER = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
 _LOSSLESS = QoSProfile(depth=200)
-_SEARCH_SECONDS = 0.2
+_SEARCH_SECONDS, _RETRY_SECONDS = 0.2, 0.02
+_MOST_HELD = 200
 
 
 def attach_inputs(
@@ -50,7 +57,7 @@ def attach_inputs(
     streams = input_streams(
         _with_default_topics(config) if fed else config, config.spec.by_name[name].sensors
     )
-    inputs = _Inputs(node, config.spec.frame, observers, now, wake)
+    inputs = _Inputs(node, config.spec, observers, now, wake)
     inputs.subscribe(streams, _LOSSLESS if fed else _ANY_PUBLISHER)
 
 
@@ -75,7 +82,10 @@ def reading_publishers(node: Node, config: Config, target: str) -> Callable[[Fra
             publisher, message = outlets[name]
             time = message.header.stamp
             for stamp, row in zip(series.stamps.tolist(), series.values.tolist(), strict=True):
-                time.sec, time.nanosec = divmod(stamp + offset, NANOSECONDS)
+                # What came without a stamp is played without, so that its latency is allowed for.
+                time.sec, time.nanosec = divmod(
+                    0 if series.latency else stamp + offset, NANOSECONDS
+                )
                 if name in odometry:
                     message.pose.pose.position.x, message.pose.pose.position.y = row[:2]
                 else:
@@ -88,7 +98,7 @@ def reading_publishers(node: Node, config: Config, target: str) -> Callable[[Fra
 def _with_default_topics(config: Config) -> Config:
     return replace(
         config,
-        sources=dict.fromkeys(config.sources, Source()),
+        sources={name: Source(latency=source.latency) for name, source in config.sources.items()},
         odometry_source=config.odometry_source and Source(),
     )
 
@@ -107,31 +117,40 @@ class _Inputs:
     def __init__(
         self,
         node: Node,
-        frame: str,
+        spec: NetworkSpec,
         observers: dict[str, Observer],
         now: Callable[[], int | None],
         wake: Callable[[], None],
     ) -> None:
-        self._node, self._frame, self._lookup = node, frame, LiveFrames(node, frame).lookup
+        self._node, self._frame, self._frames = node, spec.frame, LiveFrames(node, spec.frame)
+        self._patience = to_stamp(spec.max_delay / 2)
         self._observers, self._now, self._wake = observers, now, wake
-        self._listeners: dict[str, list[tuple[Decoder, Callable[[str], None]]]] = defaultdict(list)
+        self._listeners: dict[str, list[Decoder]] = defaultdict(list)
         self._types: dict[str, str] = {}
         # Streams whose publisher has not been seen, with what was last logged about each.
         self._unseen: dict[Stream, str] = {}
+        # Messages that came before their transform, with their arrival.
+        self._held: list[tuple[Decoder, Any, int]] = []
+        self._retry_timer: Any = None
 
     def subscribe(self, streams: list[Stream], qos: QoSProfile) -> None:
         self._qos = qos
         for stream in streams:
             if stream.message_type:
                 self._listen(stream, stream.message_type)
-        self._unseen = {stream: "" for stream in streams if stream.source != Source()}
+        self._unseen = {
+            stream: "" for stream in streams if stream.source.topic or stream.source.message_type
+        }
         if self._unseen:
-            # A simulated clock may stand still while publishers come.
-            steady = Clock(clock_type=ClockType.STEADY_TIME)
-            self._timer = self._node.create_timer(_SEARCH_SECONDS, self._search, clock=steady)
+            self._timer = self._steady_timer(_SEARCH_SECONDS, self._search)
+
+    def _steady_timer(self, seconds: float, callback: Callable[[], None]) -> Any:
+        """A simulated clock may stand still while publishers and transforms come."""
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        return self._node.create_timer(seconds, callback, clock=steady)
 
     def _listen(self, stream: Stream, message_type: str) -> None:
-        decoder = _decoder(stream, message_type, self._frame, self._lookup)
+        decoder = _decoder(stream, message_type, self._frame, self._frames.lookup)
         topic = self._node.resolve_topic_name(stream.topic)
         if self._types.setdefault(topic, message_type) != message_type:
             cause = f"another sensor reads {topic} as {self._types[topic]}"
@@ -142,7 +161,7 @@ class _Inputs:
             self._node.create_subscription(
                 message_class(message_type), stream.topic, take, self._qos
             )
-        listeners.append((decoder, partial(self._skip, stream)))
+        listeners.append(decoder)
 
     def _search(self) -> None:
         """Learns types from publishers. One that does not fit is reported until one does."""
@@ -171,18 +190,41 @@ class _Inputs:
             raise stream.source.error("message_type", cause)
         return bool(offered)
 
-    def _take(self, listeners: list[tuple[Decoder, Callable[[str], None]]], message: Any) -> None:
+    def _take(self, listeners: list[Decoder], message: Any) -> None:
         if (now := self._now()) is None or not self._observers:
             return
-        for decoder, skip in listeners:
-            stream = decoder.stream
-            observer = self._observers[stream.target]
-            for stamp, values, latency in decoder.decode(message, now, skip):
-                if stream.is_odometry:
-                    observer.sense_odometry(stamp, values[0], values[1], now)
-                else:
-                    stamps, rows = np.array([stamp]), np.array([values])
-                    observer.sense(stream.name, stamps, rows, now, latency or 0.0)
+        for decoder in listeners:
+            self._deliver(decoder, message, now, now)
+        self._wake()
+
+    def _deliver(self, decoder: Decoder, message: Any, arrival: int, now: int) -> None:
+        stream, causes = decoder.stream, list[str]()
+        self._frames.patient = now - arrival < self._patience and len(self._held) < _MOST_HELD
+        try:
+            samples = decoder.decode(message, arrival, causes.append)
+        except TransformPendingError:
+            self._held.append((decoder, message, arrival))
+            self._retry_timer = self._retry_timer or self._steady_timer(_RETRY_SECONDS, self._retry)
+            return
+        for cause in causes:
+            self._skip(stream, cause)
+        observer = self._observers[stream.target]
+        for stamp, values, latency in samples:
+            if stream.is_odometry:
+                observer.sense_odometry(stamp, values[0], values[1], now)
+            else:
+                stamps, rows = np.array([stamp]), np.array([values])
+                observer.sense(stream.name, stamps, rows, now, latency or 0.0)
+
+    def _retry(self) -> None:
+        if not self._held or (now := self._now()) is None:
+            return
+        held, self._held = self._held, []
+        for decoder, message, arrival in held:
+            if arrival <= now:
+                self._deliver(decoder, message, arrival, now)
+            else:
+                self._skip(decoder.stream, "the clock jumped back")
         self._wake()
 
     def _skip(self, stream: Stream, cause: str) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from rclpy.node import Node
 from rclpy.time import Time
 
-from zono_diffusion.errors import InputError
+from zono_diffusion.errors import InputError, ZonoError
 from zono_diffusion.io.fields import NUMBER, TEXT, Kind
 from zono_diffusion.io.text import near_match
 from zono_diffusion.io.transforms import Transform, transform_row
@@ -45,11 +45,17 @@ def _kind(text: str) -> Kind:
     return Kind(name, array=text.startswith("sequence<") or text.endswith("]"))
 
 
+class TransformPendingError(ZonoError):
+    """tf2 does not have the transform yet. It often comes just after the message that needs it."""
+
+
 class LiveFrames:
     """Asks tf2, where it is installed. It listens from the first message in another frame on."""
 
     def __init__(self, node: Node, frame: str) -> None:
         self._node, self._frame = node, frame
+        # Whether `lookup` raises TransformPendingError rather than give up.
+        self.patient = False
 
     def lookup(self, frame: str, stamp: int) -> Transform | None:
         if self._listener is None:
@@ -61,6 +67,8 @@ class LiveFrames:
                 self._frame, frame, Time(nanoseconds=stamp)
             )
         except TransformException:
+            if self.patient:
+                raise TransformPendingError from None
             return None
         return Transform.from_row(np.array(transform_row(found.transform)))
 
