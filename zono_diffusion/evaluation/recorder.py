@@ -1,21 +1,27 @@
 """Scores a run, live or offline, and writes its folder."""
 
+import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
+from zono_diffusion.errors import BadMessageError
 from zono_diffusion.evaluation.residuals import Residuals
 from zono_diffusion.evaluation.score import Score
 from zono_diffusion.io.config import Config
 from zono_diffusion.io.results import ResultWriter
 from zono_diffusion.observer.health import Health
 from zono_diffusion.observer.messages import Estimate
+from zono_diffusion.observer.monitor import Monitor
 from zono_diffusion.offline.frames import Frame
 from zono_diffusion.sets.arrays import Floats
 
 _TICKS_PER_FLUSH = 200
 # A set that comes later than this after its tick's frame is not scored.
 _TICKS_KEPT = 1200
+# A run that is killed leaves a summary at most this old.
+_SUMMARY_SECONDS = 5.0
 
 
 class Recorder:
@@ -30,10 +36,19 @@ class Recorder:
         # Residuals are taken against the sets' centres where there is no truth.
         self._centres: dict[str, dict[int, Floats]] = {target: {} for target in config.targets}
         self._residuals = {t: Residuals(config.spec, t, writer) for t in config.targets if writer}
-        self.finish({}, complete=False)
+        self._monitors = {t: Monitor(config.spec, config.zones) for t in config.targets}
+        # By target, the tick whose zones are judged once its sets have come.
+        self._unjudged: dict[str, int] = {}
+        self._summarised_at = 0.0
+        self._summary({}, complete=False)
 
     def add_frame(self, target: str, frame: Frame) -> None:
         spec = self._config.spec
+        if self._config.zones:
+            self._judge(target)
+            self._unjudged[target] = frame.stamp
+        if self._writer and time.monotonic() > self._summarised_at + _SUMMARY_SECONDS:
+            self._summary({}, complete=False)
         tick = frame.stamp // spec.period_ns
         self.ticks = max(self.ticks, tick + 1)
         if tick % _TICKS_PER_FLUSH == 0:
@@ -51,6 +66,9 @@ class Recorder:
         target = estimate.origin.target
         truth = self._truth[target].get(estimate.stamp)
         self.score.add(estimate, truth, self._config.spec.setting.space)
+        if target in self._unjudged:
+            with suppress(BadMessageError):
+                self._monitors[target].receive(estimate, self._unjudged[target])
         if self._writer:
             self._writer.estimate(estimate)
             self._centres[target].setdefault(estimate.stamp, estimate.center)
@@ -58,7 +76,11 @@ class Recorder:
     def finish(self, health: Mapping[str, Sequence[Health]], complete: bool) -> dict[str, Any]:
         """Writes and returns the summary. `health` has each node's, one per target."""
         for target in self._config.targets:
+            self._judge(target)
             self._flush(target, keep_from=0)
+        return self._summary(health, complete)
+
+    def _summary(self, health: Mapping[str, Sequence[Health]], complete: bool) -> dict[str, Any]:
         spec, score = self._config.spec, self.score
         nodes = {
             name: {"sets": score.sets_by_node[name], "misses": score.misses_by_node[name]}
@@ -77,7 +99,16 @@ class Recorder:
         }
         if self._writer:
             self._writer.summary(summary)
+        self._summarised_at = time.monotonic()
         return summary
+
+    def _judge(self, target: str) -> None:
+        if (stamp := self._unjudged.pop(target, None)) is None:
+            return
+        verdict = self._monitors[target].judge(stamp)
+        self.score.zones.add(verdict, self._truth[target].get(stamp), self._config.zones)
+        if self._writer:
+            self._writer.verdict(target, verdict)
 
     def _truth_size(self, given: int) -> int:
         """A simulation gives the whole state. A log's z is no part of a state in the plane."""
@@ -121,4 +152,8 @@ def _scene(config: Config) -> dict[str, Any]:
             name: anchor.tolist() for name, anchor in anchors.items() if anchor is not None
         },
         "neighbours": {node.name: list(node.neighbours) for node in spec.nodes},
+        "sensors": {node.name: list(node.sensors) for node in spec.nodes},
+        "zones": {name: zone.vertices.tolist() for name, zone in config.zones.polygons.items()},
+        "robot_radius": config.zones.robot_radius,
+        "look_ahead": config.zones.look_ahead,
     }

@@ -12,8 +12,11 @@ from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.sets.arrays import Floats
 from zono_diffusion.sets.constraints import LOWER, UPPER, values_at
 
+# A bound this wide stands for an axis that the sensor did not measure.
+_UNMEASURED = 1e8
 
-def joined(pieces: list[Series]) -> Series:
+
+def _joined(pieces: list[Series]) -> Series:
     return Series(np.concatenate([p.stamps for p in pieces]), np.vstack([p.values for p in pieces]))
 
 
@@ -37,7 +40,7 @@ class Residuals:
         known = Series(stamps, np.array([path[stamp] for stamp in stamps.tolist()]))
         period = self._spec.period_ns
         for name, pieces in waiting.items():
-            series = joined(pieces)
+            series = _joined(pieces)
             before, after = series.stamps // period * period, -(-series.stamps // period) * period
             covered = np.isin(before, stamps) & np.isin(after, stamps)
             if covered.any():
@@ -46,11 +49,15 @@ class Residuals:
                 )
 
     def _write(self, sensor: str, readings: Series, path: Series, against: str) -> None:
+        model = self._spec.sensors[sensor]
         try:
-            table = self._spec.sensors[sensor].constraints(
-                to_times(readings.stamps), readings.values
-            )
+            table = model.constraints(to_times(readings.stamps), readings.values)
         except BadMessageError:
+            # One unusable reading must not take the others with it.
+            for half in (slice(len(readings) // 2), slice(len(readings) // 2, None)):
+                if len(readings) > 1:
+                    part = Series(readings.stamps[half], readings.values[half])
+                    self._write(sensor, part, path, against)
             return
         stamps = readings.stamps.repeat(table.shape[1])
         table = table.reshape(len(stamps), -1)
@@ -59,7 +66,10 @@ class Residuals:
         columns = np.array(
             [to_times(stamps - stamps[0]), (lower + upper) / 2 - actual, (upper - lower) / 2]
         )
-        delays, residuals, bounds = columns[:, np.isfinite(columns).all(axis=0)].round(6).tolist()
+        usable = np.isfinite(columns).all(axis=0) & (columns[2] < _UNMEASURED)
+        if not usable.any():
+            return
+        delays, residuals, bounds = columns[:, usable].round(6).tolist()
         fields = {
             "sensor": sensor,
             "against": against,

@@ -1,9 +1,10 @@
 """How often sets hold the target, and how large they are, in constant memory."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import Any
 
+from zono_diffusion.observer.keep_out import KeepOut, Verdict, ZoneState
 from zono_diffusion.observer.messages import Estimate, Status
 from zono_diffusion.sets.arrays import Floats
 
@@ -35,6 +36,37 @@ class Distribution:
         return None
 
 
+class ZoneScore:
+    """Counts each zone's verdicts, and those that the truth at their instant refutes."""
+
+    def __init__(self) -> None:
+        self._counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
+
+    def add(self, verdict: Verdict, truth: Floats | None, zones: KeepOut) -> None:
+        for name, (state, _) in verdict.zones.items():
+            counts = self._counts[name]
+            counts[state] += 1
+            if truth is not None:
+                touches = zones.polygons[name].signed_distance(truth) <= zones.robot_radius
+                counts["scored"] += 1
+                counts["robot_in_zone"] += touches
+                counts["wrong_clear"] += touches and state is ZoneState.CLEAR
+                counts["wrong_inside"] += not touches and state is ZoneState.INSIDE
+
+    def __len__(self) -> int:
+        return len(self._counts)
+
+    def summary(self) -> dict[str, dict[str, int]]:
+        keys = (*map(str, ZoneState), "scored", "robot_in_zone", "wrong_clear", "wrong_inside")
+        return {name: {key: counts[key] for key in keys} for name, counts in self._counts.items()}
+
+    def __str__(self) -> str:
+        total = sum(self._counts.values(), Counter[str]())
+        states = ", ".join(f"{total[state]} {state}" for state in ZoneState)
+        wrong = f" ({total['wrong_clear']} clear with the robot in the zone)"
+        return f"zones: {states}{wrong if total['scored'] else ''}"
+
+
 class Score:
     """Sets of every status count: one that says `recovering` and misses is a miss."""
 
@@ -45,6 +77,7 @@ class Score:
         self.sets_by_node: Counter[str] = Counter()
         self.misses_by_node: Counter[str] = Counter()
         self.guaranteed_misses = 0
+        self.zones = ZoneScore()
 
     def add(self, estimate: Estimate, truth: Floats | None, space: int) -> None:
         self.areas.add(estimate.area)
@@ -79,6 +112,7 @@ class Score:
             "mean_area": self.areas.mean,
             "mean_center_error": self.centre_errors.mean,
             "statuses": dict(self.statuses),
+            "zones": self.zones.summary(),
         }
 
     def __str__(self) -> str:
@@ -93,4 +127,5 @@ class Score:
             f", {n} {status}" for status, n in self.statuses.items() if status != Status.GUARANTEED
         ]
         sets = f"{self.areas.count} sets{''.join(others)}"
-        return f"{sets}, {inside}, median area {self.areas.median:g} m2"
+        zones = f"; {self.zones}" if self.zones else ""
+        return f"{sets}, {inside}, median area {self.areas.median:g} m2{zones}"

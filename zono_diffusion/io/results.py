@@ -6,13 +6,18 @@ docs/results.md describes the files.
 import csv
 import io
 import json
+import os
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import ujson
+
 from zono_diffusion.errors import InputError
 from zono_diffusion.models.stamps import NANOSECONDS
+from zono_diffusion.observer.keep_out import Verdict
 from zono_diffusion.observer.messages import Estimate
 from zono_diffusion.sets.arrays import Floats
 from zono_diffusion.sets.polyhedron import Polyhedron
@@ -25,8 +30,8 @@ SUMMARY, SETS, TRUTH, RESIDUALS, ZONES = RESULT_FILES = (
     "residuals.jsonl",
     "zones.jsonl",
 )
+REPORT = "report.html"
 _FLUSH_SECONDS = 0.5
-_to_json = json.JSONEncoder(allow_nan=False, check_circular=False).encode
 
 
 def seconds_text(stamp: int) -> str:
@@ -46,7 +51,7 @@ def claim(paths: Iterable[Path], overwrite: bool) -> None:
             path.parent.mkdir(parents=True, exist_ok=True)
             path.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"{error.filename}: cannot write there: {error.strerror}") from None
+        raise _unwritable(error.filename, error) from None
 
 
 def write_whole(path: Path, content: str | bytes) -> None:
@@ -56,44 +61,61 @@ def write_whole(path: Path, content: str | bytes) -> None:
         partial.write_bytes(content.encode() if isinstance(content, str) else content)
         partial.replace(path)
     except OSError as error:
-        raise InputError(f"{path}: cannot write there: {error.strerror}") from None
+        raise _unwritable(path, error) from None
+    finally:
+        with suppress(OSError):
+            partial.unlink()
 
 
-class LineFile:
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(f"{path}: cannot write there: {error.strerror}")
+
+
+class _LineFile:
     """Reaches the disk in whole lines only, and is created by the first."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
-        self._lines: list[str] = []
-        self._due = 0.0
-
-    def write(self, line: str) -> None:
-        self._lines.append(line + "\n")
-        if time.monotonic() >= self._due:
-            self.flush()
+        self._path, self._size = path, 0
+        self.waiting: list[str] = []
 
     def flush(self) -> None:
-        text, self._lines = "".join(self._lines), []
-        self._due = time.monotonic() + _FLUSH_SECONDS
-        if text:
-            with self._path.open("ab") as file:
-                file.write(text.encode())
+        """Writes at a known offset, so that doing it again after an interrupt doubles nothing."""
+        if not self.waiting:
+            return
+        data = "\n".join([*self.waiting, ""]).encode()
+        try:
+            with self._path.open("r+b" if self._size else "wb") as file:
+                file.seek(self._size)
+                file.write(data)
+        except OSError as error:
+            with suppress(OSError):
+                os.truncate(self._path, self._size)
+            raise _unwritable(self._path, error) from None
+        self._size, self.waiting = self._size + len(data), []
 
 
 class ResultWriter:
     """Stamps are given on the network's clock, and written `start` later, on the log's."""
 
     def __init__(self, folder: Path, start: int = 0, overwrite: bool = False) -> None:
-        claim((folder / name for name in RESULT_FILES), overwrite)
+        # An earlier run's report would pass for this one's.
+        claim((folder / name for name in (*RESULT_FILES, REPORT)), overwrite)
         self.folder, self.start = folder, start
-        self._files = {name: LineFile(folder / name) for name in RESULT_FILES if name != SUMMARY}
+        # Truth is first, so that a set on the disk never lacks its own.
+        self._files = {name: _LineFile(folder / name) for name in (TRUTH, SETS, ZONES, RESIDUALS)}
+        self._flush_at = 0.0
         self._has_truth = False
-        write_whole(folder / SETS, "")
+        try:
+            # Of two runs that claim one folder at the same instant, only one gets past this.
+            (folder / SETS).touch(exist_ok=False)
+        except OSError as error:
+            raise _unwritable(folder / SETS, error) from None
 
     def record(self, file: str, stamp: int, target: str, fields: dict[str, Any]) -> None:
         """Adds a line to one of the .jsonl files."""
-        body = _to_json(fields | {"target": target} if target else fields)
-        self._files[file].write(f'{{"time": {seconds_text(stamp + self.start)}, {body[1:]}')
+        fields = fields | {"target": target} if target else fields
+        body = ujson.dumps(fields, separators=(", ", ": "), allow_nan=False)
+        self._add(file, f'{{"time": {seconds_text(stamp + self.start)}, {body[1:]}')
 
     def estimate(self, estimate: Estimate) -> None:
         fields = {
@@ -108,21 +130,34 @@ class ResultWriter:
             fields["vertices"] = estimate.region.vertices.tolist()
         self.record(SETS, estimate.stamp, estimate.origin.target, fields)
 
+    def verdict(self, target: str, verdict: Verdict) -> None:
+        zones = {name: zone._asdict() for name, zone in verdict.zones.items()}
+        self.record(ZONES, verdict.stamp, target, {"reason": verdict.doubt or "", "zones": zones})
+
     def truth(self, stamp: int, target: str, state: Floats, space: int) -> None:
         if not self._has_truth:
             names = [*"xyz"[:space], *(f"state{i + 1}" for i in range(space, len(state)))]
             header = ["time", *names[: len(state)], *["target"] * bool(target)]
-            self._files[TRUTH].write(",".join(header))
+            self._add(TRUTH, ",".join(header))
             self._has_truth = True
         cells = [seconds_text(stamp + self.start), *map(repr, state.tolist())]
-        self._files[TRUTH].write(_csv_line([*cells, target]) if target else ",".join(cells))
+        self._add(TRUTH, _csv_line([*cells, target]) if target else ",".join(cells))
 
     def summary(self, summary: dict[str, Any]) -> None:
         """Also brings the other files up to date."""
-        for file in self._files.values():
-            file.flush()
+        self._flush()
         text = json.dumps({"version": RESULTS_VERSION} | summary, indent=1, allow_nan=False)
         write_whole(self.folder / SUMMARY, text + "\n")
+
+    def _add(self, file: str, line: str) -> None:
+        self._files[file].waiting.append(line)
+        if time.monotonic() >= self._flush_at:
+            self._flush()
+
+    def _flush(self) -> None:
+        self._flush_at = time.monotonic() + _FLUSH_SECONDS
+        for file in self._files.values():
+            file.flush()
 
 
 def _csv_line(cells: list[str]) -> str:

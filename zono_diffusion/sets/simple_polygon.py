@@ -44,6 +44,10 @@ class SimplePolygon:
             return 0.0
         return gap
 
+    def signed_distance(self, point: Floats) -> float:
+        """From the ring to a point; negative inside."""
+        return float(self._signed_distances(_points(point[None]))[0])
+
     def covers(self, shape: Polygon, within: float) -> bool:
         """Whether every point of a convex polygon is provably at most `within` outside.
 
@@ -84,7 +88,7 @@ class SimplePolygon:
 
     def _signed_distances(self, points: Points) -> Floats:
         distances = _point_gaps(points, self._starts, self._ends).min(axis=1)
-        return np.where(self._holds(points), -distances, distances)
+        return np.asarray(np.where(self._holds(points), -distances, distances))
 
     def _check_simple(self) -> None:
         starts, ends = self._starts, self._ends
