@@ -47,7 +47,7 @@ class ZoneScore:
             counts = self._counts[name]
             counts[state] += 1
             if truth is not None:
-                touches = zones.polygons[name].signed_distance(truth) <= zones.robot_radius
+                touches = bool(zones.polygons[name].depths(truth[None])[0] >= -zones.robot_radius)
                 counts["scored"] += 1
                 counts["robot_in_zone"] += touches
                 counts["wrong_clear"] += touches and state is ZoneState.CLEAR

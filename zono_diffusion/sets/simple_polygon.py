@@ -44,9 +44,11 @@ class SimplePolygon:
             return 0.0
         return gap
 
-    def signed_distance(self, point: Floats) -> float:
-        """From the ring to a point; negative inside."""
-        return float(self._signed_distances(_points(point[None]))[0])
+    def depths(self, points: Floats) -> Floats:
+        """How far inside the ring each row's x and y lie; negative outside."""
+        given, batch = _points(points), max(_MOST_PAIRS // len(self._starts), 1)
+        parts = (self._signed_distances(given[i : i + batch]) for i in range(0, len(given), batch))
+        return -np.concatenate([np.empty(0), *parts])
 
     def covers(self, shape: Polygon, within: float) -> bool:
         """Whether every point of a convex polygon is provably at most `within` outside.
