@@ -15,11 +15,11 @@ from zono_diffusion.io.config_nodes import read_layout
 from zono_diffusion.io.config_zones import read_zones
 from zono_diffusion.io.overrides import with_overrides
 from zono_diffusion.io.plugins import load_class, names_a_class
-from zono_diffusion.io.section import Section
+from zono_diffusion.io.section import Section, Value
 from zono_diffusion.io.sources import SOURCE_KEYS, Source, read_source
-from zono_diffusion.io.text import near_match
+from zono_diffusion.io.text import near_match, quoted
 from zono_diffusion.io.yaml_file import Document, read_yaml
-from zono_diffusion.limits import MAX_GENERATORS, MAX_OUTLIER_BUDGET, MAX_TARGETS
+from zono_diffusion.limits import MAX_GENERATORS, MAX_NODES, MAX_OUTLIER_BUDGET, MAX_TARGETS
 from zono_diffusion.observer.keep_out import KeepOut
 from zono_diffusion.observer.spec import NetworkSpec, default_space
 from zono_diffusion.sets.arrays import Floats
@@ -32,7 +32,7 @@ _FLAGS = ("share_readings", "diffusion", "confined")
 _KEYS = (
     *("version", "estimator", "frame", "workspace", "motion", "odometry", "outliers", "targets"),
     *("nodes", "sensor_defaults", "neighbours", "radio_radius", "tag_height", "truth"),
-    *("max_generators", "position_size", "zones", *_NUMBERS, *_FLAGS),
+    *("max_generators", "position_size", "node_count", "zones", *_NUMBERS, *_FLAGS),
     *scenario.SIMULATION_KEYS,
     *scenario.FAULT_KEYS,
 )
@@ -83,6 +83,8 @@ def config_from(document: Document, overrides: Sequence[str] = ()) -> Config:
     space = root.at("position_size", default_space(motion.dimension)).integer(1, 3)
     if not min(motion.dimension, 2) <= space <= motion.dimension:
         raise root["position_size"].error(f"it does not fit a state of {motion.dimension} numbers")
+    if "node_count" in root:
+        root.replace("nodes", _repeated(root["nodes"], root["node_count"]))
     layout = read_layout(root, Geometry(motion.dimension, space, root.at("tag_height", 0).number()))
     faults = scenario.read_faults(root, {node.name: node for node in layout.nodes})
     workspace = root["workspace"].array(motion.dimension, 2)
@@ -106,10 +108,25 @@ def config_from(document: Document, overrides: Sequence[str] = ()) -> Config:
     )
 
 
+def _repeated(nodes: Value, count: Value) -> dict[str, Value]:
+    """The listed nodes in turn, as often as it takes: a, b, a_2, b_2, a_3 and so on."""
+    listed = list(nodes.entries().items())
+    repeated = {}
+    for index in range(count.integer(1, MAX_NODES) if listed else 0):
+        turn, place = divmod(index, len(listed))
+        name, node = listed[place]
+        name += f"_{turn + 1}" if turn else ""
+        if name in repeated:
+            raise count.error(f"a copy would be named {quoted(name)}, like a listed node")
+        repeated[name] = node
+    return repeated
+
+
 def _options(root: Section, dimension: int) -> dict[str, Any]:
     estimator = root.at("estimator", "tight")
     outliers = root.section("outliers", ("budget", "leak"))
     budget = outliers.at("budget", 0).integer(0, MAX_OUTLIER_BUDGET)
+    leak = outliers["leak"] if budget else outliers.at("leak", OutlierBudget.leak)
     generators = max(NetworkSpec.max_generators, 2 * dimension)
     return {
         "estimator": (
@@ -117,7 +134,7 @@ def _options(root: Section, dimension: int) -> dict[str, Any]:
             if names_a_class(estimator)
             else estimator.choice(ESTIMATORS)
         ),
-        "outliers": OutlierBudget(budget, outliers["leak"].number(1e-6, 1e6) if budget else 1.0),
+        "outliers": OutlierBudget(budget, leak.number(1e-6, 1e6)),
         "max_generators": root.at("max_generators", generators).integer(dimension, MAX_GENERATORS),
         "frame": root.at("frame", NetworkSpec.frame).name().lstrip("/"),
         **root.numbers(*_NUMBERS),

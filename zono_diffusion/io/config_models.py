@@ -107,7 +107,7 @@ def _position(sensor: Section, geometry: Geometry) -> SensorModel:
 
 
 def _own_sensor(model: type[SensorModel], options: Value) -> SensorModel:
-    arguments = {key: value.data for key, value in options.entries().items()}
+    arguments = {key: value.plain() for key, value in options.entries().items()}
     try:
         with options.blamed():
             return model(**arguments)

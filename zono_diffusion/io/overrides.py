@@ -1,6 +1,7 @@
 """`--set KEY=VALUE`: lays values over a configuration, remembering where each came from."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from typing import Any
 
 from zono_diffusion.errors import InputError
@@ -14,18 +15,19 @@ _RIVALS = {"neighbours": "radio_radius", "radio_radius": "neighbours"}
 
 def with_overrides(document: Document, overrides: Sequence[str]) -> Value:
     """The document's root. A dotted key reaches into mappings, and into lists by index."""
-    root = Value(document, (), document.data)
+    data = deepcopy(document.data) if overrides else document.data
+    root = Value(document, (), data)
     if not root.entries():
         raise root.error("the configuration is empty")
     for override in overrides:
         key, equals, text = override.partition("=")
         source = f"--set {quoted(override)}"
-        if not equals or not key.strip():
+        steps = [step.strip() for step in key.split(".")]
+        if not equals or not all(steps):
             raise InputError(f"{source}: expected KEY=VALUE")
-        steps = key.strip().split(".")
         if rival := _RIVALS.get(key.strip().lower()):
-            document.data.pop(_spelling(document.data, rival), None)
-        _place(document.data, steps, parse_yaml(text, source), source)
+            data.pop(_spelling(data, rival), None)
+        _place(data, steps, parse_yaml(text, source), source)
     return root
 
 
@@ -38,7 +40,7 @@ def _place(container: Any, steps: list[str], value: Document, source: str) -> No
         if not rest:
             container[step] = Value(value, (), value.data)
         elif inner is None:
-            if depth == 1 and steps[0].lower() == "nodes":
+            if depth == 1 and steps[0].lower() == "nodes" and step not in container:
                 raise InputError(f"{source}: no node {quoted(word)}{near_match(word, container)}")
             inner = {}
             container[step] = Value(Document(None, source), (), inner)
@@ -48,8 +50,8 @@ def _place(container: Any, steps: list[str], value: Document, source: str) -> No
 def _step_into(container: Any, word: str, source: str) -> str | int:
     if isinstance(container, dict):
         return _spelling(container, word)
-    if isinstance(container, list) and word.isdecimal() and int(word[:9]) < len(container):
-        return int(word[:9])
+    if isinstance(container, list) and word in map(str, range(len(container))):
+        return int(word)
     raise InputError(f"{source}: there is nothing at {quoted(word)} to set")
 
 

@@ -18,4 +18,6 @@ def load_class(value: Value, base: type) -> Any:
         raise value.error(f"cannot load it from the Python path: {cause}") from None
     if not (isinstance(found, type) and issubclass(found, base)):
         raise value.error(f"it is not a subclass of {base.__name__}")
+    if missing := getattr(found, "__abstractmethods__", None):
+        raise value.error(f"it lacks the methods {', '.join(sorted(missing))}")
     return found

@@ -12,6 +12,7 @@ from zono_diffusion.sets.arrays import Floats
 SIMULATION_KEYS = ("steps", "seed", "simulation")
 FAULT_KEYS = ("loss", "delay", "duplicates", "skew", "faults_until", "outages", "cuts")
 _LONGEST_DELAY = 1000
+_LARGEST_SKEW = 3600
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ def read_faults(root: Section, nodes: Collection[str]) -> Faults:
         delay=root.at("delay", 0).number(0, _LONGEST_DELAY),
         duplicates=root.at("duplicates", 0).number(0, 1),
         until=root["faults_until"].number(0) if "faults_until" in root else math.inf,
-        skew=root.at("skew", 0).number(0),
+        skew=root.at("skew", 0).number(0, _LARGEST_SKEW),
         outages=tuple(_outage(item, nodes) for item in root.at("outages", []).items()),
         cuts=tuple(cut for item in root.at("cuts", []).items() for cut in _cuts(item, nodes)),
         seed=root.at("seed", 0).integer(),

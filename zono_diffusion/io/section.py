@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from zono_diffusion.errors import InputError
@@ -68,7 +68,9 @@ class Value:
         """As written, so that a name like 007 stays what it is."""
         if self.data is None or isinstance(self.data, list | dict):
             raise self.error(f"expected text, not {self._kind()}")
-        return (self.document.text_of(self.path) or str(self.data)).strip()
+        if isinstance(self.data, str):
+            return self.data.strip()
+        return self.document.text_of(self.path) or str(self.data)
 
     def name(self) -> str:
         return checked_name(self.text(), self)
@@ -100,6 +102,12 @@ class Value:
             raise self.error(f"expected keys and values, not {self._kind()}")
         prefix = f"{self.label}." if self.label else ""
         return {key: self._child(key, prefix + key) for key in self.data or {}}
+
+    def plain(self) -> Any:
+        """The data, with every override in its place."""
+        if isinstance(self.data, dict):
+            return {key: value.plain() for key, value in self.entries().items()}
+        return [item.plain() for item in self.items()] if isinstance(self.data, list) else self.data
 
     def _child(self, step: str | int, label: str) -> "Value":
         data = self.data[step]
@@ -167,6 +175,10 @@ class Section(Mapping[str, Value]):
             return self._values[key]
         label = f"{self.value.label}.{key}" if self.value.label else key
         return Value(self.value.document, (*self.value.path, key), default, label)
+
+    def replace(self, key: str, data: Any) -> None:
+        """Gives a key other data, in the same place of the file."""
+        self._values[key] = replace(self[key], data=data)
 
     def section(self, key: str, keys: Collection[str]) -> "Section":
         return Section(self.at(key, None), keys)
