@@ -11,7 +11,7 @@ from importlib import import_module
 from zono_diffusion import __version__
 from zono_diffusion.errors import ZonoError
 
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
 # Each is a module here with add_arguments(parser) and execute(arguments) -> exit code. Only the
 # chosen one is imported, which keeps the start quick.
@@ -34,18 +34,26 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        arguments = _parser(words[0]).parse_args(words)
-        return int(arguments.execute(arguments))
+        return _execute(words)
     except BrokenPipeError:
         # The reader, such as `head`, has gone; Python would complain again when it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        return BROKEN_PIPE
     except (ZonoError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         print("\ninterrupted", file=sys.stderr)
         return INTERRUPTED
+
+
+def _execute(words: list[str]) -> int:
+    try:
+        arguments = _parser(words[0]).parse_args(words)
+        return int(arguments.execute(arguments))
+    finally:
+        # Here a failed write can still be handled, which it cannot once Python exits.
+        sys.stdout.flush()
 
 
 def _parser(chosen: str) -> argparse.ArgumentParser:

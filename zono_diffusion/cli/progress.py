@@ -44,7 +44,10 @@ def print_findings(summary: dict[str, Any]) -> None:
     nodes = summary["nodes"]
 
     def total(key: str) -> Counter[str]:
-        return sum((Counter(node[key]) for node in nodes.values()), Counter())
+        counts: Counter[str] = Counter()
+        for node in nodes.values():
+            counts.update(node[key])
+        return counts
 
     readings = total("readings")
     wrong = [f"{name} {n} of {readings[name]}" for name, n in total("wrong_readings").most_common()]
