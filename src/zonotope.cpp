@@ -9,6 +9,10 @@ namespace {
 
 using Vector = std::vector<double>;
 
+// Each reading adds a generator and costs a pass over all of them. Halving them at this count,
+// which ordinary use never reaches, keeps the time of a flood of readings linear.
+constexpr std::size_t kCrowdedGenerators = 2200;
+
 double inner(const double* a, const double* b, std::size_t n) {
   return std::inner_product(a, a + n, b, 0.0);
 }
@@ -47,6 +51,32 @@ double lateral_reach(const Zonotope& z, const Vector& unit, std::size_t space) {
     reach += std::sqrt(square);
   }
   return reach;
+}
+
+// Among the edges of the sum of two zonotopes' shadows on the plane, the normal of the one that
+// `gap` lies farthest beyond. Walking the edges in order of angle avoids a sum for each.
+Vec<2> most_separating_normal(const Zonotope& a, const Zonotope& b, const Vec<2>& gap) {
+  std::vector<std::pair<double, Vec<2>>> by_slope;
+  Vec<2> corner{}, best{};
+  for (const Zonotope* z : {&a, &b}) {
+    for (std::size_t j = 0; j < z->generators.size(); j += z->dimension()) {
+      Vec<2> g = read_vec<2>(&z->generators[j]);
+      if (!(norm(g) > 0)) continue;
+      if (g[0] < 0) g = -1.0 * g;
+      by_slope.emplace_back(g[1] / std::abs(g[0]), g);
+      corner = corner - g;
+    }
+  }
+  std::sort(by_slope.begin(), by_slope.end(),
+            [](const auto& p, const auto& q) { return p.first < q.first; });
+  double farthest = -kInfinity;
+  for (const auto& [slope, g] : by_slope) {
+    const Vec<2> normal = (1 / norm(g)) * Vec<2>{{g[1], -g[0]}};
+    const double beyond = std::abs(dot(normal, gap)) - dot(normal, corner);
+    if (beyond > farthest) farthest = beyond, best = normal;
+    corner = corner + 2.0 * g;
+  }
+  return best;
 }
 
 }  // namespace
@@ -89,11 +119,22 @@ long Zonotope::correct(const std::vector<Constraint>& constraints, std::size_t s
   const std::size_t n = dimension();
   Vector scale = magnitudes(*this), gain(n), projections;
   const Vector prior_scale = scale;
-  generators.reserve(generators.size() + (constraints.size() + n) * n);
-  for (std::size_t row = 0; row < constraints.size(); ++row) {
+  const auto size_of = [&](const Strip& strip) {
+    return absolute_inner(strip.normal.data(), prior_scale.data(), n) + std::abs(strip.middle);
+  };
+  // A correction can stick out of the set it began with, and so hide that a later row misses that.
+  for (std::size_t row = 1; row < constraints.size(); ++row) {
     const Strip strip = strip_for(constraints[row], space);
     const double* h = strip.normal.data();
-    const double size = absolute_inner(h, prior_scale.data(), n) + std::abs(strip.middle);
+    const double extent = strip.radius + spread(h) + kRoundingMargin * size_of(strip);
+    if (std::abs(strip.middle - inner(h, centre.data(), n)) > extent) return static_cast<long>(row);
+  }
+  generators.reserve(generators.size() + (constraints.size() + n) * n);
+  for (std::size_t row = 0; row < constraints.size(); ++row) {
+    if (count() > kCrowdedGenerators) reduce(std::max(kCrowdedGenerators / 2, n));
+    const Strip strip = strip_for(constraints[row], space);
+    const double* h = strip.normal.data();
+    const double size = size_of(strip);
     const double radius = strip.radius + kRoundingMargin * size;
     const double innovation = strip.middle - inner(h, centre.data(), n);
     double variance = radius * radius, extent = radius;
@@ -215,15 +256,10 @@ bool Zonotope::separated_from(const Zonotope& other) const {
   const double area = xx * yy - xy * xy;
   const double form = yy * gap[0] * gap[0] - 2 * xy * gap[0] * gap[1] + xx * gap[1] * gap[1];
   if (area > 1e-9 * xx * yy && form < area) return false;
+  const Vec<2> normal = most_separating_normal(*this, other, {{gap[0], gap[1]}});
   direction[n - 1] = 0;
-  for (const Zonotope* z : {this, &other}) {
-    for (std::size_t j = 0; j < z->generators.size(); j += n) {
-      direction[0] = -z->generators[j + 1];
-      direction[1] = z->generators[j];
-      if (separates(direction)) return true;
-    }
-  }
-  return false;
+  std::copy(normal.begin(), normal.end(), direction.begin());
+  return separates(direction);
 }
 
 }  // namespace zono

@@ -27,7 +27,7 @@ struct Zonotope {
   // A strip that holds every point of this zonotope that meets the constraint. A shell
   // constrains the first `space` coordinates.
   Strip strip_for(const Constraint& constraint, std::size_t space) const;
-  // Lemma 1 with the gain of least Frobenius norm. Returns the index of the first constraint that
+  // Lemma 1 with the gain of least Frobenius norm. Returns the index of a constraint that
   // misses the set, or -1.
   long correct(const std::vector<Constraint>& constraints, std::size_t space);
   // Theorem 1 with the weights of Proposition 1.

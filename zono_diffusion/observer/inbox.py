@@ -19,7 +19,7 @@ class Inbox:
         self._merged_up_to: dict[str, int] = {}
 
     def admit(self, message: NeighbourMessage, tick: int, now: int) -> None:
-        """Notes a message that a node at this tick can use. Raises BadMessageError for any other."""
+        """Notes a message that a node at this tick can use, or raises BadMessageError."""
         sender = message.origin.sender
         if sender not in self._neighbours:
             raise BadMessageError("not a neighbour")
@@ -63,7 +63,10 @@ class Inbox:
         sender = estimate.origin.sender
         if not 0 <= estimate.epoch <= max(tick * self._spec.period_ns, 1):
             raise BadMessageError("epoch after the stamp")
-        if tick <= self._merged_up_to.get(sender, tick - 1) or sender in self._sets.get(tick, ()):
+        merged = self._merged_up_to.get(sender, tick - 1)
+        if tick < merged:
+            raise BadMessageError("overtaken by a newer set")
+        if tick == merged or sender in self._sets.get(tick, ()):
             raise BadMessageError("repeated")
         self._sets.setdefault(tick, {})[sender] = estimate
 

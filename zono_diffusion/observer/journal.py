@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from zono_diffusion.limits import MAX_SENSORS_PER_NODE
+from zono_diffusion.limits import MAX_ROWS_PER_TICK, MAX_SENSORS_PER_NODE
 from zono_diffusion.observer.messages import SENSOR, STAMP, Rows
 from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.sets.region import Region
@@ -23,6 +23,7 @@ class Page:
     prior: Any = None
     # Each with the slot of the node that they came from.
     rows: list[tuple[int, Rows]] = field(default_factory=list)
+    counts: dict[int, int] = field(default_factory=dict)
     regions: dict[str, Region] = field(default_factory=dict)
     # The rows as they were last applied, and the (stamp, sensor) of own readings found wrong.
     applied: Rows | None = None
@@ -60,7 +61,7 @@ class Journal:
         return page
 
     def file(self, slot: int, rows: Rows, span: tuple[int, int], last: int) -> int:
-        """Puts rows on the pages of their ticks, up to `last`. Returns how many had no page."""
+        """Puts rows on the pages of their ticks, up to `last`. Returns how many had no room."""
         tick = self._spec.tick_of(span[0])
         if tick == self._spec.tick_of(span[1]):
             return self._add(tick, slot, rows, last)
@@ -74,18 +75,26 @@ class Journal:
 
     def forget_before(self, tick: int) -> None:
         if tick > self.first:
-            self._pages = {kept: page for kept, page in self._pages.items() if kept >= tick}
+            # A restart leaves the page of its own tick before the first.
+            for old in range(self.first - 1, tick):
+                self._pages.pop(old, None)
             self.first, self.stale = tick, max(self.stale, tick)
 
     def keep_only_readings(self) -> None:
         """Drops every state and every neighbour's set."""
-        self._pages = {t: Page(rows=p.rows, wrong=p.wrong) for t, p in self._pages.items()}
+        for page in self._pages.values():
+            page.prior, page.regions, page.applied = None, {}, None
         self.stale = self.first
 
     def _add(self, tick: int, slot: int, rows: Rows, last: int) -> int:
         if not self.first <= tick <= last:
             return len(rows.keys)
-        self[tick].rows.append((slot, rows))
+        page = self[tick]
+        count = page.counts.get(slot, 0) + len(rows.keys)
+        if count > MAX_ROWS_PER_TICK:
+            return len(rows.keys)
+        page.counts[slot] = count
+        page.rows.append((slot, rows))
         if tick < self.stale:
             self.stale = tick
         return 0

@@ -17,10 +17,12 @@ from zono_diffusion.observer.messages import (
     Outbox,
     ReadingBatch,
     Rows,
+    Status,
 )
 from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.observer.tracker import Tracker
 from zono_diffusion.sets.arrays import Floats, Integers
+from zono_diffusion.sets.region import Region
 
 
 class Wait(IntEnum):
@@ -53,10 +55,10 @@ class Observer:
         self._jump = 2 * spec.period_ns + to_stamp(2 * spec.clock_skew)
         self._begin(now)
 
-    def _begin(self, now: int) -> None:
+    def _begin(self, now: int, epoch: int = 0) -> None:
         spec, name = self.spec, self.origin.sender
         self._latest = now
-        self._tracker = Tracker(spec, name, now // spec.period_ns, self.health)
+        self._tracker = Tracker(spec, name, now // spec.period_ns, epoch, self.health)
         self._inbox = Inbox(spec, self.origin, self.health, self._tracker.lead)
         self._intakes = {
             sensor: SensorIntake(spec, sensor, index, self.health)
@@ -166,14 +168,21 @@ class Observer:
         if newest and newest.epoch > tracker.epoch:
             tracker.restart(f"{newest.node} restarted", newest.epoch)
             tracker.measure()
-        # A set of an earlier epoch rests on what was proven false.
-        tracker.diffuse(
-            {n: (s.stamp, s.region) for n, s in sets.items() if s.epoch == tracker.epoch}
-        )
+        tracker.diffuse(self._of_this_epoch(sets))
         outbox.published.append(self._estimate())
         self.health.overruns += late
         tracker.next_tick()
         self._wait = Wait.SENSORS
+
+    def _of_this_epoch(self, sets: dict[str, Estimate]) -> dict[str, tuple[int, Region]]:
+        """A set of an earlier epoch rests on what was proven false."""
+        regions = {}
+        for name, estimate in sets.items():
+            if estimate.epoch == self._tracker.epoch:
+                regions[name] = estimate.stamp, estimate.region
+            elif self._tracker.status is not Status.RECOVERING:
+                self.health.skip(name, "has not heard of the last restart")
+        return regions
 
     def _has_all(self) -> bool:
         tick = self._tracker.tick
@@ -194,7 +203,7 @@ class Observer:
         tracker, sender = self._tracker, batch.origin.sender
         last = tracker.tick + self.spec.history + 2
         if unfiled := tracker.journal.file(tracker.slots[sender], batch.rows, batch.span, last):
-            self.health.skip(sender, "reading outside the ticks that are kept", unfiled)
+            self.health.skip(sender, "reading of a tick that is full or not kept", unfiled)
 
     def _joined(self, parts: list[Rows]) -> Rows:
         if len(parts) == 1:
@@ -213,5 +222,5 @@ class Observer:
             self._begin(now)
         elif missed > self.spec.history:
             self.health.overruns += missed
-            self._begin(now)
+            self._begin(now, self._tracker.epoch)
         self._latest = max(self._latest, now)

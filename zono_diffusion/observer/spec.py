@@ -15,7 +15,7 @@ from zono_diffusion.estimators.base import Estimator, OutlierBudget, Setting
 from zono_diffusion.estimators.registry import ESTIMATORS, name_of
 from zono_diffusion.models.motion import MotionModel
 from zono_diffusion.models.sensor import SensorModel
-from zono_diffusion.models.stamps import to_stamp
+from zono_diffusion.models.stamps import to_seconds, to_stamp
 from zono_diffusion.sets.arrays import Floats, checked, non_negative
 from zono_diffusion.sets.constraints import VECTOR
 
@@ -40,8 +40,8 @@ class Node:
 class NetworkSpec:
     """Everything that the estimates depend on. docs/configuration.md explains each field.
 
-    `workspace` has a row [low, high] per state, and holds the target whenever a node starts or
-    restarts. Times are in seconds.
+    `workspace` has a row [low, high] per state, and holds the target from when a node starts or
+    restarts until its first readings. Times are in seconds.
     """
 
     nodes: Sequence[Node]
@@ -76,7 +76,8 @@ class NetworkSpec:
     def setting(self) -> Setting:
         dimension = self.motion.dimension
         space = self.position_size or default_space(dimension)
-        return Setting(dimension, space, self.max_generators, self.outliers)
+        outliers = _by_stamps(self.outliers, self.clock_skew)
+        return Setting(dimension, space, self.max_generators, outliers)
 
     @cached_property
     def corners(self) -> tuple[Floats, Floats]:
@@ -147,9 +148,14 @@ class NetworkSpec:
         _check_between("period", self.period, _SHORTEST_PERIOD, _LONGEST_PERIOD)
         _check_between("clock_skew", self.clock_skew, 0, _LONGEST_PERIOD)
         _check_between("max_generators", self.max_generators, dimension, limits.MAX_GENERATORS)
-        _check_between("position_size", self.setting.space, min(dimension, 2), min(dimension, 3))
         _check_between("outliers.budget", self.outliers.budget, 0, limits.MAX_OUTLIER_BUDGET)
         _check_between("outliers.leak", self.outliers.leak, 1e-6, 1e6)
+        _check_between("position_size", self.setting.space, min(dimension, 2), min(dimension, 3))
+        if self.setting.outliers.budget > limits.MAX_OUTLIER_BUDGET:
+            raise InputError(
+                "clock_skew is so long beside outliers.leak that the stamps could put more than "
+                f"{limits.MAX_OUTLIER_BUDGET} wrong readings at one time; synchronise the clocks"
+            )
         if self.motion.discrete and self.motion.speed is None and self.clock_skew > self.period / 3:
             raise InputError(
                 "clock_skew is above a third of the period, so a reading could be taken for that "
@@ -182,6 +188,18 @@ class NetworkSpec:
                 f"sensor {name!r} does not fit a state of {dimension} numbers: its constraints "
                 f"have shape {table.shape}, not (1, parts, {VECTOR.start + dimension})"
             )
+
+
+def _by_stamps(outliers: OutlierBudget, skew: float) -> OutlierBudget:
+    """The budget that holds for the stamps, which can bring two readings 2 * skew nearer.
+
+    Whole leaks of that time are added to the budget, and the rest shortens every leak.
+    """
+    if not (outliers.budget and skew):
+        return outliers
+    leak, nearer = to_stamp(outliers.leak), 2 * to_stamp(skew)
+    extra = round(nearer / leak)
+    return OutlierBudget(outliers.budget + extra, to_seconds(leak - max(nearer - extra * leak, 0)))
 
 
 def _check_between(name: str, value: float, least: float, most: float) -> None:

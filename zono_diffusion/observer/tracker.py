@@ -13,7 +13,7 @@ from zono_diffusion.observer.health import Health
 from zono_diffusion.observer.journal import Journal, Page
 from zono_diffusion.observer.messages import PART, SENSOR, STAMP, Rows, Status
 from zono_diffusion.observer.spec import NetworkSpec
-from zono_diffusion.sets.arrays import Floats
+from zono_diffusion.sets.arrays import ROUNDING_MARGIN, Floats
 from zono_diffusion.sets.constraints import widen
 from zono_diffusion.sets.region import Region
 from zono_diffusion.sets.step import Step
@@ -22,11 +22,11 @@ from zono_diffusion.sets.step import Step
 class Tracker:
     """Call `measure`, `diffuse` and `next_tick` in turn. A state of None is the whole workspace."""
 
-    def __init__(self, spec: NetworkSpec, name: str, tick: int, health: Health) -> None:
+    def __init__(self, spec: NetworkSpec, name: str, tick: int, epoch: int, health: Health) -> None:
         node = spec.by_name[name]
         self._spec, self._health = spec, health
         self._estimator = spec.new_estimator()
-        self._workspace = self._estimator.region_type.box(*spec.corners)
+        self._workspace = self._box(*spec.corners)
         # Sorted, so that every node puts simultaneous readings in the same order.
         self._members = sorted({name, *node.neighbours})
         self.slots = {member: slot for slot, member in enumerate(self._members)}
@@ -35,7 +35,7 @@ class Tracker:
         self.odometer = _odometer_for(spec.motion)
         self._motion: MotionModel = self.odometer or spec.motion
         self.tick = tick
-        self.epoch = 0
+        self.epoch = epoch
         self.journal = Journal(spec, tick - spec.history)
         self._state: Any = None
         self._hint: tuple[int, Region] | None = None
@@ -53,7 +53,9 @@ class Tracker:
 
     @property
     def region(self) -> Region:
-        return self._workspace if self._state is None else self._estimator.region(self._state)
+        if self._state is None:
+            return self._uninformed(self.tick)
+        return self._estimator.region(self._state)
 
     @property
     def status(self) -> Status:
@@ -111,9 +113,13 @@ class Tracker:
 
     def resume_from(self, low: Floats, high: Floats) -> None:
         """After a restart, starts from a box that held the target since the previous tick."""
-        box = self._estimator.region_type.box(low, high)
-        if carried := self._carried(box, range(self.tick - 1, self.tick + 1)):
+        if carried := self._carried(self._box(low, high), range(self.tick - 1, self.tick + 1)):
             self._hint = self.tick + 1, carried
+
+    def _box(self, low: Floats, high: Floats) -> Region:
+        """Rounded outward like every other set, so that a target on its border is inside."""
+        margin = ROUNDING_MARGIN * (1 + max(abs(low).max(), abs(high).max()))
+        return self._estimator.region_type.box(low - margin, high + margin)
 
     def _measured(self, tick: int) -> Any:
         page, estimator = self.journal[tick], self._estimator
@@ -138,7 +144,7 @@ class Tracker:
         if state is None:
             if not page.regions:
                 return None
-            state = self._estimator.start(self._workspace)
+            state = self._estimator.start(self._uninformed(tick))
         names = sorted(page.regions)
         regions = [page.regions[name] for name in names] + [self._workspace] * self._spec.confined
         try:
@@ -152,11 +158,16 @@ class Tracker:
             self._count_wrong(page, page.applied, self._estimator.region(state))
         return state
 
+    def _uninformed(self, tick: int) -> Region:
+        """The set of a tick for which only the workspace is known."""
+        return self._workspace.moved(self._step(tick)) if self.lead else self._workspace
+
     def _predicted(self, state: Any, start: int) -> Any:
         try:
             return None if state is None else self._estimator.predict(state, self._step(start))
         except OverflowError:
-            return None
+            # Falling back on the workspace is a new assumption, so it must not happen silently.
+            raise ContradictionError("the set has grown without bound") from None
 
     def _carried(self, region: Region, ticks: range) -> Region | None:
         try:

@@ -17,6 +17,9 @@ from zono_diffusion.offline.frames import Frame
 from zono_diffusion.offline.radio import Radio
 from zono_diffusion.sets.arrays import Floats, Integers
 
+# Its nanoseconds still fit 64 bits.
+_LATEST_TIME = 9e9
+
 
 class Network:
     """Its clock starts at 0. Feed it the readings up to `time`, then call `step`."""
@@ -43,7 +46,11 @@ class Network:
         if sensor not in self._owners:
             raise InputError(f"unknown sensor {sensor!r}{near_match(sensor, self._owners)}")
         stamps = np.array([self._stamp_of(time)], dtype=np.int64)
-        self._sense(sensor, stamps, np.array(value, dtype=np.float64).reshape(1, -1))
+        try:
+            values = np.array(value, dtype=np.float64).reshape(1, -1)
+        except (TypeError, ValueError):
+            raise InputError(f"a reading of {sensor!r} must be numbers") from None
+        self._sense(sensor, stamps, values)
 
     def feed_odometry(self, x: float, y: float, time: float | None = None) -> None:
         """Gives every node a position in the odometry's own frame."""
@@ -91,7 +98,11 @@ class Network:
             observer.sense_odometry(stamp, x, y, self._now_of(name))
 
     def _stamp_of(self, time: float | None) -> int:
-        return self._tick * self.spec.period_ns if time is None else to_stamp(time)
+        if time is None:
+            return self._tick * self.spec.period_ns
+        if not abs(time) < _LATEST_TIME:
+            raise InputError(f"time must be in seconds since the network's start, not {time:g}")
+        return to_stamp(time)
 
     def _now_of(self, name: str) -> int:
         return deadline(self.spec, self._tick, Wait.SENSORS) + self._offsets[name]

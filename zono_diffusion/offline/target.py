@@ -48,6 +48,8 @@ def poses(spec: NetworkSpec, settings: Simulation, noise: Noise) -> Iterator[Pos
     bounds = spec.motion.odometry if isinstance(spec.motion, SpeedBound) else None
     wheels = _Wheels(bounds, spec.period, noise) if bounds else None
     state = driver.anywhere(0.5) if settings.start is None else settings.start
+    if ((state < spec.corners[0]) | (state > spec.corners[1])).any():
+        raise InputError("simulation.start must lie in the workspace")
     jump_tick = (
         None if settings.jump is None else -(-to_stamp(settings.jump_time) // spec.period_ns)
     )
@@ -89,7 +91,7 @@ class _Driver:
         if distance <= stride:
             arrived, self._goal = self._goal, self.anywhere(_ROOM)
             return np.asarray(arrived)
-        return state + way * (stride / distance)
+        return np.asarray(state + way * (stride / distance))
 
     def steered(self, state: Floats, step: Step) -> Floats:
         """Random noise, or near the border the extreme noise that leads away from it."""
