@@ -32,7 +32,7 @@ from zono_diffusion.sets.zonotope import Zonotope
 Record = TypeVar("Record")
 
 _LEADING_TIME = re.compile(r'\{"time": (-?[0-9.]+),')
-_SUMMARY_TYPES = {"complete": bool, "period": (int, float), "nodes": dict, "scene": dict}
+_SUMMARY_TYPES = {"complete": bool, "nodes": dict, "scene": dict}
 # What parsing raises for a value of the wrong kind, shape or size.
 DAMAGE = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 
@@ -158,6 +158,8 @@ def _read_summary(path: Path) -> dict[str, Any]:
         for key, kind in _SUMMARY_TYPES.items():
             if not isinstance(summary[key], kind):
                 raise TypeError(f"{key!r} has the wrong type")
+        if not 1 <= summary["period"] * NANOSECONDS < 2**63:
+            raise ValueError("the period is out of range")
     except DAMAGE as cause:
         raise error_at(path, getattr(cause, "lineno", 1), f"damaged: {described(cause)}") from None
     return summary

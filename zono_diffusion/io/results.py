@@ -89,7 +89,8 @@ class _LineFile:
                 file.write(data)
         except OSError as error:
             with suppress(OSError):
-                os.truncate(self._path, self._size)
+                written = self._path.stat().st_size - self._size
+                os.truncate(self._path, self._size + data.rfind(b"\n", 0, written) + 1)
             raise _unwritable(self._path, error) from None
         self._size, self.waiting = self._size + len(data), []
 

@@ -136,11 +136,18 @@ class Findings:
         counts = zip(summary["nodes"], self._sets_by_node, strict=True)
         quiet = [name for name, sets in counts if sets < due]
         refusing = [name for name, node in summary["nodes"].items() if node["refused"]]
+        silent = [
+            sensor
+            for node, sensors in summary["scene"]["sensors"].items()
+            for sensor in sensors
+            if summary["complete"] and not summary["nodes"][node]["readings"].get(sensor)
+        ]
         warnings = {
             "The run was interrupted; this is what it wrote until then.": not summary["complete"],
             "The sets are probabilistic and promise nothing.": self._probabilistic,
             "An assumption was proven false, and nodes restarted.": self._recoveries,
             f"Over 5 % of the ticks have no set from {_listed(quiet)}.": quiet,
+            f"No reading of {_listed(silent)} was used.": silent,
             f"Neighbours were refused by {_listed(refusing)}.": refusing,
             **{f"The {news}.": True for news in summary.get("live", {}).get("died", [])},
         }

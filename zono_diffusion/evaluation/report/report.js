@@ -93,13 +93,17 @@ function fixedTraces() {
   const { path, hasTruth } = state.target, { places } = scene;
   const points = Array.from(path[0], (_, row) => onMap(path, row));
   const [x, y] = projected(places.map((place) => place.at));
+  // Anchors above each other share one label.
+  const spots = places.map((_, i) => `${x[i]} ${y[i]}`), together = new Map(spots.map((spot) => [spot, []]));
+  spots.forEach((spot, i) => together.get(spot).push(places[i].name));
+  const labels = spots.map((spot) => together.get(spot).splice(0).join(", "));
   return [
     line(...projected(scene.links.flatMap((ends) => [...ends, null])), "#dde2e8", 1),
     line(points.map((p) => p[0]), points.map((p) => p[1]), hasTruth ? "#aab3bd" : "#a9c0e4", 1),
     {
       x, y,
       mode: places.length > MOST_LABELS ? "markers" : "markers+text",
-      text: places.map((place) => plain(shortened(place.name, 24))),
+      text: labels.map((label) => plain(shortened(label, 24))),
       hovertext: places.map((place) => plain(place.name)),
       hoverinfo: "text",
       textposition: "top center",
@@ -188,7 +192,7 @@ function captions() {
   const outcomes = state.rowsByFrame[frame].map((row) => frames.setOutcomes[row]);
   const sets = OUTCOMES.flatMap(([text, colour], code) => {
     const count = outcomes.filter((outcome) => outcome === code).length;
-    return count ? [[`${text}: ${count} of ${outcomes.length} sets`, colour]] : [];
+    return count ? [[`${text}: ${count} set${count > 1 ? "s" : ""}`, colour]] : [];
   });
   if (!verdicts) return sets;
   if (verdicts.reasons[frame]) return [...sets, [`all zones possible: ${verdicts.reasons[frame]}`, AMBER]];
