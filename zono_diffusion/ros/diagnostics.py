@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
 from rclpy.node import Node
 
@@ -20,7 +19,6 @@ TOPIC = "/diagnostics"
 _SILENT_SENSORS, _SILENT_NEIGHBOURS = "silent sensors", "silent neighbours"
 _COUNTERS = {"readings": "readings", "wrong readings": "wrong", "skipped": "skipped"}
 _TOTALS = {"recoveries": "recoveries", "overruns": "overruns", "clock jumps": "clock_jumps"}
-_REPORT_SECONDS = 1.0
 # Silent is unheard for this many ticks, and at least this many seconds.
 _SILENT_TICKS, _SILENT_SECONDS = 10, 2.0
 
@@ -50,8 +48,6 @@ def health_from(status: DiagnosticStatus) -> Health:
 
 
 class Reporter:
-    """Reports once a second of real time, so also while a simulated clock stands still."""
-
     def __init__(self, node: Node, config: Config, name: str, health: Mapping[str, Health]) -> None:
         spec = config.spec
         self._node, self._name, self._health = node, name, health
@@ -62,9 +58,6 @@ class Reporter:
         self._counted: dict[str, Counter[str]] = {target: Counter() for target in health}
         self._logged: set[str] = set()
         self._publisher = node.create_publisher(DiagnosticArray, TOPIC, qos.OUTPUT)
-        node.create_timer(
-            _REPORT_SECONDS, self.publish, clock=Clock(clock_type=ClockType.STEADY_TIME)
-        )
 
     def publish(self) -> None:
         now = clock_now(self._node)

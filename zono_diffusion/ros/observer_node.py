@@ -1,5 +1,7 @@
 """The ROS node around one Observer per target. docs/ros.md lists its topics."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -9,43 +11,54 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from zono_diffusion.errors import BadMessageError, InputError
-from zono_diffusion.io.config import Config, load_config
+from zono_diffusion.io.config import DEFAULT_CONFIG, Config, load_config
 from zono_diffusion.io.text import near_match, quoted
 from zono_diffusion.io.topics import ros_name, topic_of
 from zono_diffusion.msg import Measurements, Zonotope
 from zono_diffusion.observer.health import Health
+from zono_diffusion.observer.messages import NeighbourMessage
 from zono_diffusion.observer.observer import Observer
 from zono_diffusion.ros import qos
-from zono_diffusion.ros.alarm import Alarm
 from zono_diffusion.ros.conversion import Decoder
 from zono_diffusion.ros.diagnostics import Reporter
-from zono_diffusion.ros.inputs import attach_inputs
-from zono_diffusion.ros.links import Decode, Link, remembering
+from zono_diffusion.ros.group import Group, Station
+from zono_diffusion.ros.inputs import DEFAULT_TOPICS, attach_inputs
+from zono_diffusion.ros.links import Ear, Link, RemoteLink, Topic
 from zono_diffusion.ros.outputs import Outputs
 from zono_diffusion.ros.poses import box_around
-from zono_diffusion.ros.process import clock_now, declare_config, spin, texts_parameter
+from zono_diffusion.ros.process import (
+    as_texts,
+    declare_config,
+    every,
+    spin,
+    texts_parameter,
+)
+from zono_diffusion.ros.topics import MEASUREMENTS, SHARED
 
 _NODE_HELP = "the node of the configuration to run, or a list of them"
+_PARAMETERS = ("config", "overrides", "node", DEFAULT_TOPICS, "use_sim_time")
+_UPKEEP_SECONDS = 1.0
 
 
 class ObserverNode(Node):
-    def __init__(
-        self, config: Config, name: str, decoders: dict[type, Decode], **options: Any
-    ) -> None:
+    """It joins a group or founds one. Call `connect` once the group is complete."""
+
+    def __init__(self, config: Config, name: str, group: Group | None, **options: Any) -> None:
         super().__init__(ros_name(name), **options)
         declare_config(self)
         texts_parameter(self, "node", _NODE_HELP)
+        self.group = group or Group(self)
         self._spec, self._name = config.spec, name
         self._health = {target: Health() for target in config.targets}
+        self._stations: dict[str, Station] = {}
         # Empty until the clock runs.
         self._observers: dict[str, Observer] = {}
-        self._outputs = Outputs(self, config, name)
+        self._remote_links: list[RemoteLink] = []
         self._reporter = Reporter(self, config, name, self._health)
-        self._alarm = Alarm(self, self._on_alarm)
         for target in config.targets:
-            for sender in config.spec.by_name[name].neighbours:
-                for kind, leaf in (Measurements, "measurements"), (Zonotope, "shared"):
-                    self._listen(kind, leaf, sender, target, decoders[kind])
+            outputs = Outputs(self, config, name, target)
+            self._stations[target] = Station(outputs, partial(self._new_observer, target))
+            self.group.add(self._stations[target])
             self.create_subscription(
                 PoseWithCovarianceStamped,
                 f"{ros_name(target)}/initialpose" if target else "initialpose",
@@ -53,52 +66,48 @@ class ObserverNode(Node):
                 qos.LINK,
             )
         self.create_service(Trigger, topic_of(name, "", "reset"), self._on_reset)
-        attach_inputs(self, config, name, self._observers, self._now, self._wake)
+        attach_inputs(self, config, name, self._observers, self.group.now, self._wake)
+        every(self, _UPKEEP_SECONDS, self._upkeep)
+
+    def connect(self, decoder: Decoder) -> None:
+        kinds = (Measurements, MEASUREMENTS, decoder.batch), (Zonotope, SHARED, decoder.estimate)
+        for target, station in self._stations.items():
+            ear = Ear(self.group.now, partial(self._receive, station), self._health[target].skip)
+            for sender in self._spec.by_name[self._name].neighbours:
+                for kind, leaf, decode in kinds:
+                    self._listen(sender, ear, Topic(kind, topic_of(sender, target, leaf), decode))
 
     def destroy_node(self) -> None:
         self._reporter.publish_last()
         super().destroy_node()
 
-    def _listen(self, kind: type, leaf: str, sender: str, target: str, decode: Decode) -> None:
-        link = Link(sender, decode)
+    def _new_observer(self, target: str, now: int) -> Observer:
+        observer = Observer(self._spec, self._name, now, target, self._health[target])
+        self._observers[target] = observer
+        return observer
 
-        def on_message(data: bytes) -> None:
-            if now := self._now():
-                link.deliver(data, self._observers[target], now)
-                self._advance(self._observers[target], now)
+    def _listen(self, sender: str, ear: Ear, topic: Topic) -> None:
+        if not self.group.join(self.resolve_topic_name(topic.name), Link(sender, ear)):
+            self._remote_links.append(RemoteLink(sender, ear, self, topic, self._spec))
 
-        topic = topic_of(sender, target, leaf)
-        self.create_subscription(kind, topic, on_message, qos.LINK, raw=True)
-
-    def _now(self) -> int | None:
-        now = clock_now(self)
-        if now and not self._observers:
-            for target, health in self._health.items():
-                self._observers[target] = Observer(self._spec, self._name, now, target, health)
-        return now
+    def _receive(self, station: Station, message: NeighbourMessage, now: int) -> None:
+        station.observer.receive(message, now)
+        self.group.after_input(station, now)
 
     def _wake(self) -> None:
-        if now := self._now():
-            for observer in self._observers.values():
-                self._advance(observer, now)
+        if now := self.group.now():
+            for station in self._stations.values():
+                self.group.after_input(station, now)
 
-    def _on_alarm(self) -> None:
-        """Ends one wait at a time, so that messages which queued up meanwhile are heard first."""
-        now = self._now()
-        if now is None:
-            self._alarm.set(1, 0)
-            return
-        for observer in self._observers.values():
-            self._advance(observer, now, expired=min(observer.wake_time, now))
-
-    def _advance(self, observer: Observer, now: int, expired: int = 0) -> None:
-        # Patience has its limit, or a long queue would keep the node behind for ever.
-        expired = max(expired, now - self._spec.period_ns)
-        self._outputs.send(observer.advance(now, expired))
-        self._alarm.set(observer.wake_time, now)
+    def _upkeep(self) -> None:
+        for link in self._remote_links:
+            link.listen()
+        # A system clock that is set back rings no alarm.
+        self._wake()
+        self._reporter.publish()
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        now = self._now()
+        now = self.group.now()
         response.success = now is not None
         response.message = "restarting from the workspace" if now else "the clock has not started"
         if now:
@@ -107,7 +116,7 @@ class ObserverNode(Node):
         return response
 
     def _on_initial_pose(self, target: str, message: PoseWithCovarianceStamped) -> None:
-        if (now := self._now()) is None:
+        if (now := self.group.now()) is None:
             return
         try:
             self._observers[target].reset(now, box_around(message, self._spec))
@@ -121,30 +130,54 @@ class ObserverNode(Node):
 
 
 def _observer_nodes() -> list[Node]:
-    """A node is named after the parameter `node`, which takes another node to read."""
-    reader = Node("observer", enable_rosout=False, start_parameter_services=False)
+    """A node is named after its parameter `node`, so the parameters are read before it exists."""
+    # The reader outlives the creation of the nodes. Fast DDS leaves the network with a process's
+    # last node, and that can deadlock other processes that are just starting.
+    with _reader("observer") as reader:
+        given = _given_to(reader)
+        names = as_texts(given.get("node"))
+        if len(names) == 1:
+            # A parameter file can name the node as well as the program.
+            with _reader(ros_name(names[0])) as namesake:
+                given |= _given_to(namesake)
+        path, overrides = given.get("config", DEFAULT_CONFIG), as_texts(given.get("overrides"))
+        config = load_config(str(path), overrides)
+        return _grouped(config, _checked(config, names, reader.get_name()), given)
+
+
+def _grouped(config: Config, names: list[str], given: dict[str, Any]) -> list[Node]:
+    nodes: list[ObserverNode] = []
+    for name in names:
+        group = nodes[0].group if nodes else None
+        nodes.append(ObserverNode(config, name, group, **_options(name, given, len(names) == 1)))
+    decoder = Decoder(config.spec)
+    for node in nodes:
+        node.connect(decoder)
+    return list(nodes)
+
+
+@contextmanager
+def _reader(name: str) -> Iterator[Node]:
+    reader = Node(
+        name,
+        enable_rosout=False,
+        start_parameter_services=False,
+        automatically_declare_parameters_from_overrides=True,
+    )
     try:
-        config = load_config(*declare_config(reader))
-        names = _checked(config, texts_parameter(reader, "node", _NODE_HELP), reader.get_name())
-        shared = reader.get_parameters(["config", "overrides"])
-        if reader.get_parameter("use_sim_time").value:
-            shared.append(Parameter("use_sim_time", value=True))
-        decoder, messages = Decoder(config.spec), 2 * len(names) * len(config.targets)
-        decoders = {
-            Measurements: remembering(decoder.batch, messages),
-            Zonotope: remembering(decoder.estimate, messages),
-        }
-        return [
-            ObserverNode(config, name, decoders, **_options(name, shared, len(names) == 1))
-            for name in names
-        ]
+        yield reader
     finally:
         reader.destroy_node()
 
 
-def _options(name: str, shared: list[Parameter], alone: bool) -> dict[str, Any]:
+def _given_to(reader: Node) -> dict[str, Any]:
+    values = {key: reader.get_parameter_or(key).value for key in _PARAMETERS}
+    return {key: value for key, value in values.items() if value is not None and value is not False}
+
+
+def _options(name: str, given: dict[str, Any], alone: bool) -> dict[str, Any]:
     return {
-        "parameter_overrides": [*shared, Parameter("node", value=name)],
+        "parameter_overrides": [Parameter(k, value=v) for k, v in (given | {"node": name}).items()],
         # In a group, a name given to the process would otherwise go to every node.
         "cli_args": None if alone else ["--ros-args", "-r", f"__node:={ros_name(name)}"],
     }

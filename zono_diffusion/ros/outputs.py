@@ -1,4 +1,4 @@
-"""Everything that an observer node publishes of its sets."""
+"""Everything that an observer publishes about one target."""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,41 +13,49 @@ from visualization_msgs.msg import MarkerArray
 from zono_diffusion.io.config import Config
 from zono_diffusion.io.topics import topic_of
 from zono_diffusion.msg import Measurements, Zonotope
-from zono_diffusion.observer.messages import Estimate, Outbox, ReadingBatch
+from zono_diffusion.observer.messages import Estimate, NeighbourMessage, ReadingBatch
 from zono_diffusion.ros import markers, qos
 from zono_diffusion.ros.conversion import encode_batch, encode_estimate
 from zono_diffusion.ros.poses import polygon_message, pose_message
+from zono_diffusion.ros.topics import MEASUREMENTS, SHARED
+
+
+class _Outlet:
+    """Builds a message only while someone subscribes."""
+
+    def __init__(self, publisher: Publisher, build: Callable[[Any], Any]) -> None:
+        self._publisher, self._build = publisher, build
+        self.topic: str = publisher.topic_name
+
+    def send(self, message: NeighbourMessage) -> None:
+        if self._publisher.get_subscription_count():
+            self._publisher.publish(self._build(message))
 
 
 class Outputs:
-    def __init__(self, node: Node, config: Config, name: str) -> None:
-        def publishers(kind: type, leaf: str, profile: QoSProfile) -> dict[str, Publisher]:
-            topics = {target: topic_of(name, target, leaf) for target in config.targets}
-            return {t: node.create_publisher(kind, topic, profile) for t, topic in topics.items()}
+    def __init__(self, node: Node, config: Config, name: str, target: str) -> None:
+        def outlet(kind: type, leaf: str, profile: QoSProfile, build: Any) -> _Outlet:
+            topic = topic_of(name, target, leaf)
+            return _Outlet(node.create_publisher(kind, topic, profile), build)
 
-        self._measurements = publishers(Measurements, "measurements", qos.LINK)
-        self._shared = publishers(Zonotope, "shared", qos.LINK)
-        self._zonotope = publishers(Zonotope, "zonotope", qos.LATCHED)
+        self._measurements = outlet(Measurements, MEASUREMENTS, qos.LINK, encode_batch)
+        self._shared = outlet(Zonotope, SHARED, qos.LINK, encode_estimate)
+        self.shared_topics = self._measurements.topic, self._shared.topic
+        pose = partial(pose_message, space=config.spec.setting.space)
         drawing = node.create_publisher(MarkerArray, markers.TOPIC, qos.OUTPUT)
-        # These are built only while someone subscribes.
-        self._views: list[tuple[dict[str, Publisher], Callable[[Estimate], Any]]] = [
-            (publishers(PolygonStamped, "polygon", qos.OUTPUT), polygon_message),
-            (
-                publishers(PoseWithCovarianceStamped, "pose", qos.OUTPUT),
-                partial(pose_message, space=config.spec.setting.space),
-            ),
-            (dict.fromkeys(config.targets, drawing), markers.SetPainter(config, name).markers),
+        self._views = [
+            outlet(Zonotope, "zonotope", qos.OUTPUT, encode_estimate),
+            outlet(PolygonStamped, "polygon", qos.OUTPUT, polygon_message),
+            outlet(PoseWithCovarianceStamped, "pose", qos.OUTPUT, pose),
+            _Outlet(drawing, markers.SetPainter(config, name).markers),
         ]
 
-    def send(self, outbox: Outbox) -> None:
-        for message in outbox.shared:
-            if isinstance(message, ReadingBatch):
-                self._measurements[message.origin.target].publish(encode_batch(message))
-            else:
-                self._shared[message.origin.target].publish(encode_estimate(message))
-        for estimate in outbox.published:
-            target = estimate.origin.target
-            self._zonotope[target].publish(encode_estimate(estimate))
-            for publishers, build in self._views:
-                if publishers[target].get_subscription_count():
-                    publishers[target].publish(build(estimate))
+    def share(self, message: NeighbourMessage) -> str:
+        """Sends it to the neighbours in other processes, and returns its topic's resolved name."""
+        outlet = self._measurements if isinstance(message, ReadingBatch) else self._shared
+        outlet.send(message)
+        return outlet.topic
+
+    def publish(self, estimate: Estimate) -> None:
+        for view in self._views:
+            view.send(estimate)

@@ -8,6 +8,7 @@ from typing import Any
 
 import rclpy
 from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
 from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -29,9 +30,12 @@ def parameter(node: Node, name: str, default: Any, description: str) -> Any:
 
 
 def texts_parameter(node: Node, name: str, description: str) -> list[str]:
-    """One text, or a list of them."""
-    value = parameter(node, name, "", description)
-    items = [value] if isinstance(value, str | int | float) else value
+    return as_texts(parameter(node, name, "", description))
+
+
+def as_texts(value: Any) -> list[str]:
+    """The value of a parameter that takes one text, or a list of them."""
+    items = [value] if isinstance(value, str | int | float) else value or []
     return [str(item) for item in items if item != ""]
 
 
@@ -48,6 +52,11 @@ def read_config(node: Node) -> Config:
 def clock_now(node: Node) -> int | None:
     """Nanoseconds, or None while a simulated clock has not started."""
     return int(node.get_clock().now().nanoseconds) or None
+
+
+def every(node: Node, seconds: float, callback: Callable[[], None]) -> None:
+    """In real time, so also while a simulated clock stands still."""
+    node.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
 @contextmanager

@@ -17,6 +17,7 @@ from zono_diffusion.msg import Zonotope
 from zono_diffusion.offline.frames import Frame
 from zono_diffusion.ros import qos
 from zono_diffusion.ros.conversion import Decoder, stamp_of
+from zono_diffusion.ros.lateness import Lateness
 from zono_diffusion.ros.plan import Plan
 from zono_diffusion.ros.process import clock_now
 from zono_diffusion.ros.roll import Roll
@@ -44,7 +45,8 @@ class RecorderNode(Node):
         self.roll = Roll(self, plan.nodes, targets)
         self._newest = {(name, target): -1 for name in plan.nodes for target in targets}
         self._published: Counter[str] = Counter()
-        self._punctual = self._unreadable = 0
+        self._lateness, self._unreadable = Lateness(self._spec.period_ns), 0
+        self._heard: list[tuple[tuple[str, str], bytes, int, int]] = []
         for key in self._newest:
             topic, callback = topic_of(*key, "zonotope"), partial(self._on_set, key)
             self.create_subscription(Zonotope, topic, callback, qos.RECORDING, raw=True)
@@ -60,8 +62,14 @@ class RecorderNode(Node):
             elif self._offset is not None and now < self._latest - 2 * period:
                 # A bag has looped. The ticks go on, and the sets keep the times that they have.
                 self._move_offset(self._offset - ((self._latest - now) // period + 2) * period)
-            self._latest = now
+        self._latest = now or self._latest
         return None if self._offset is None else ((now or 0) - self._offset) // period
+
+    def record(self) -> None:
+        """Records the sets heard since the last call."""
+        heard, self._heard = self._heard, []
+        for entry in heard:
+            self._record(*entry)
 
     @property
     def has_every_set(self) -> bool:
@@ -74,12 +82,12 @@ class RecorderNode(Node):
         self._add_frames(stop - 1)
 
     def figures(self) -> dict[str, Any]:
-        due, sets = len(self.ticks) * len(self._plan.config.targets), self._published.total()
+        due = len(self.ticks) * len(self._plan.config.targets)
         shares = {name: self._published[name] / due for name in self._plan.nodes if due}
         return {
             "published": sum(shares.values()) / len(shares) if shares else None,
             "published_by_node": shares,
-            "within_one_period": self._punctual / sets if sets else None,
+            **self._lateness.figures(),
             "unreadable_sets": self._unreadable,
         }
 
@@ -96,8 +104,11 @@ class RecorderNode(Node):
                 self.ticks = self.ticks[max((self.tick() or 0) + 1, 0) :]
 
     def _on_set(self, key: tuple[str, str], data: bytes) -> None:
-        if (now := self.tick()) is None or self._offset is None:
-            return
+        """Only notes the time, so that writing one set does not make the next look late."""
+        if self.tick() is not None and self._offset is not None:
+            self._heard.append((key, data, self._offset, self._latest - self._offset))
+
+    def _record(self, key: tuple[str, str], data: bytes, offset: int, heard_at: int) -> None:
         try:
             estimate = self._decoder.estimate(data)
             if estimate.origin[:2] != key:
@@ -105,13 +116,14 @@ class RecorderNode(Node):
         except BadMessageError:
             self._unreadable += 1
             return
-        period, stamp = self._spec.period_ns, estimate.stamp - self._offset
+        period, stamp = self._spec.period_ns, estimate.stamp - offset
         tick = stamp // period - self._lead
-        if tick not in self.ticks or not self._newest[key] < tick <= now + self._spec.history:
+        last = heard_at // period + self._spec.history
+        if tick not in self.ticks or not self._newest[key] < tick <= last:
             return
         self._newest[key] = tick
         self._published[key[0]] += 1
-        self._punctual += now <= tick
+        self._lateness.add(heard_at - tick * period)
         self._add_frames(tick)
         self._recorder.add_estimate(replace(estimate, stamp=stamp))
 

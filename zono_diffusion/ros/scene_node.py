@@ -5,14 +5,13 @@ from functools import partial
 
 import numpy as np
 from geometry_msgs.msg import PointStamped
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from visualization_msgs.msg import Marker, MarkerArray
 
 from zono_diffusion.io.config import Config
 from zono_diffusion.ros import markers, qos
 from zono_diffusion.ros.markers import Pen, colour_of, pen_width
-from zono_diffusion.ros.process import read_config, spin
+from zono_diffusion.ros.process import every, read_config, spin
 from zono_diffusion.ros.topics import truth_topic
 
 _WHITE, _GREY = (1.0, 1.0, 1.0), (0.6, 0.6, 0.6, 0.5)
@@ -31,9 +30,7 @@ class SceneNode(Node):
         for index, target in enumerate(config.targets):
             draw = partial(self._draw_truth, index, deque(maxlen=_PATH_POINTS))
             self.create_subscription(PointStamped, truth_topic(target), draw, qos.OUTPUT)
-        self.create_timer(
-            _REDRAW_SECONDS, self._draw_fixed, clock=Clock(clock_type=ClockType.STEADY_TIME)
-        )
+        every(self, _REDRAW_SECONDS, self._draw_fixed)
 
     def _draw_fixed(self) -> None:
         if self._publisher.get_subscription_count():

@@ -13,7 +13,7 @@ from zono_diffusion.evaluation.recorder import Recorder
 from zono_diffusion.io.results import ResultWriter
 from zono_diffusion.ros.children import Children, describe_exit
 from zono_diffusion.ros.plan import Plan, parameter_arguments
-from zono_diffusion.ros.process import running, spin_for, stop_requests
+from zono_diffusion.ros.process import clock_now, running, spin_for, stop_requests
 from zono_diffusion.ros.recording import RecorderNode
 
 _LOOK_SECONDS = 0.1
@@ -51,6 +51,8 @@ class Session:
                 self._children.stop()
 
     def __str__(self) -> str:
+        if clock_now(self._node) is None:
+            return "waiting for /clock"
         if self._node.tick() is None:
             total = len(self._plan.nodes)
             return f"starting: {total - len(self._node.roll.absent)} of {total} observers are ready"
@@ -71,6 +73,7 @@ class Session:
         try:
             while not stop and (node.tick() or 0) < self._ticks:
                 spin_for(executor, _LOOK_SECONDS)
+                node.record()
                 self._look_after_children()
                 show()
             self.interrupted = bool(stop) and not endless
@@ -80,6 +83,7 @@ class Session:
             end = time.monotonic() + _DRAIN_SECONDS
             while not node.has_every_set and time.monotonic() < end:
                 spin_for(executor, _LOOK_SECONDS / 10)
+                node.record()
             # Each observer reports its health once more as it ends.
             self._children.stop(lambda seconds: spin_for(executor, seconds))
             self._about["live"] = node.figures() | {"died": self._died}

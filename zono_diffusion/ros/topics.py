@@ -1,7 +1,8 @@
-"""The topics of a simulator or a player, beside the readings."""
+"""The topics that one of our nodes publishes and another hears, beside the readings."""
 
 from zono_diffusion.io.topics import topic_of
 
+MEASUREMENTS, SHARED = "measurements", "shared"
 START_TOPIC = "playback/start"
 
 
