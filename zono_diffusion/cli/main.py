@@ -7,6 +7,7 @@ import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from typing import NoReturn
 
 from zono_diffusion import __version__
 from zono_diffusion.errors import ZonoError
@@ -25,6 +26,11 @@ COMMANDS = {
     "paper": "reproduce the paper's tables and figures",
     "benchmark": "measure speed, memory and accuracy beside peers",
 }
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"error: {message} (see {self.prog} --help)\n")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -57,7 +63,7 @@ def _execute(words: list[str]) -> int:
 
 
 def _parser(chosen: str) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="zono-diffusion",
         description="Guaranteed localization by a network of set-based observers.",
         epilog="With no arguments, runs the live demo.",

@@ -15,23 +15,23 @@ from zono_diffusion.io.config_nodes import read_layout
 from zono_diffusion.io.config_zones import read_zones
 from zono_diffusion.io.overrides import with_overrides
 from zono_diffusion.io.plugins import load_class, names_a_class
-from zono_diffusion.io.section import Section, Value
+from zono_diffusion.io.section import Section, Value, checked_name
 from zono_diffusion.io.sources import SOURCE_KEYS, Source, read_source
 from zono_diffusion.io.text import near_match, quoted
 from zono_diffusion.io.yaml_file import Document, read_yaml
 from zono_diffusion.limits import MAX_GENERATORS, MAX_NODES, MAX_OUTLIER_BUDGET, MAX_TARGETS
 from zono_diffusion.observer.keep_out import KeepOut
-from zono_diffusion.observer.spec import NetworkSpec, default_space
+from zono_diffusion.observer.spec import MAX_PERIOD, MIN_PERIOD, NetworkSpec, default_space
 from zono_diffusion.sets.arrays import Floats
 
 DEFAULT_CONFIG = "rotating_target"
 FORMAT_VERSION = 1
 
-_NUMBERS = ("period", "clock_skew", "max_delay", "recovery_time")
+_NUMBERS = ("clock_skew", "max_delay", "recovery_time")
 _FLAGS = ("share_readings", "diffusion", "confined")
 _KEYS = (
-    *("version", "estimator", "frame", "workspace", "motion", "odometry", "outliers", "targets"),
-    *("nodes", "sensor_defaults", "neighbours", "radio_radius", "tag_height", "truth"),
+    *("version", "estimator", "frame", "period", "workspace", "motion", "odometry", "outliers"),
+    *("targets", "nodes", "sensor_defaults", "neighbours", "radio_radius", "tag_height", "truth"),
     *("max_generators", "position_size", "node_count", "zones", *_NUMBERS, *_FLAGS),
     *scenario.SIMULATION_KEYS,
     *scenario.FAULT_KEYS,
@@ -76,9 +76,7 @@ def find_config(path: str | Path) -> Path:
 
 
 def config_from(document: Document, overrides: Sequence[str] = ()) -> Config:
-    root = Section(with_overrides(document, overrides), _KEYS)
-    if root.at("version", FORMAT_VERSION).integer(1) > FORMAT_VERSION:
-        raise root["version"].error("this file is for a later release of zono_diffusion")
+    root = _root(with_overrides(document, overrides))
     motion = read_motion(root)
     space = root.at("position_size", default_space(motion.dimension)).integer(1, 3)
     if not min(motion.dimension, 2) <= space <= motion.dimension:
@@ -87,7 +85,7 @@ def config_from(document: Document, overrides: Sequence[str] = ()) -> Config:
         root.replace("nodes", _repeated(root["nodes"], root["node_count"]))
     layout = read_layout(root, Geometry(motion.dimension, space, root.at("tag_height", 0).number()))
     faults = scenario.read_faults(root, {node.name: node for node in layout.nodes})
-    workspace = root["workspace"].array(motion.dimension, 2)
+    workspace = _workspace(root["workspace"], motion.dimension)
     options: dict[str, Any] = {"clock_skew": faults.skew, "position_size": space} | _options(
         root, motion.dimension
     )
@@ -108,6 +106,21 @@ def config_from(document: Document, overrides: Sequence[str] = ()) -> Config:
     )
 
 
+def _root(whole: Value) -> Section:
+    """The version is checked first, since a later one may have keys that this one lacks."""
+    for key, value in whole.entries().items():
+        if key.lower() == "version" and value.data and value.integer(1) > FORMAT_VERSION:
+            raise value.error("this file is for a later release of zono_diffusion")
+    return Section(whole, _KEYS)
+
+
+def _workspace(value: Value, dimension: int) -> Floats:
+    workspace = value.array(dimension, 2)
+    if (workspace[:, 0] > workspace[:, 1]).any():
+        raise value.error("each row must be [low, high] of one state, with low <= high")
+    return workspace
+
+
 def _repeated(nodes: Value, count: Value) -> dict[str, Value]:
     """The listed nodes in turn, as often as it takes: a, b, a_2, b_2, a_3 and so on."""
     listed = list(nodes.entries().items())
@@ -123,7 +136,7 @@ def _repeated(nodes: Value, count: Value) -> dict[str, Value]:
 
 
 def _options(root: Section, dimension: int) -> dict[str, Any]:
-    estimator = root.at("estimator", "tight")
+    estimator, frame = root.at("estimator", "tight"), root.at("frame", NetworkSpec.frame)
     outliers = root.section("outliers", ("budget", "leak"))
     budget = outliers.at("budget", 0).integer(0, MAX_OUTLIER_BUDGET)
     leak = outliers["leak"] if budget else outliers.at("leak", OutlierBudget.leak)
@@ -136,7 +149,8 @@ def _options(root: Section, dimension: int) -> dict[str, Any]:
         ),
         "outliers": OutlierBudget(budget, leak.number(1e-6, 1e6)),
         "max_generators": root.at("max_generators", generators).integer(dimension, MAX_GENERATORS),
-        "frame": root.at("frame", NetworkSpec.frame).name().lstrip("/"),
+        "frame": checked_name(frame.text().lstrip("/"), frame),
+        "period": root.at("period", NetworkSpec.period).number(MIN_PERIOD, MAX_PERIOD),
         **root.numbers(*_NUMBERS),
         **root.flags(*_FLAGS),
     }

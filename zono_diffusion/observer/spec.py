@@ -19,7 +19,7 @@ from zono_diffusion.models.stamps import to_seconds, to_stamp
 from zono_diffusion.sets.arrays import Floats, checked, non_negative
 from zono_diffusion.sets.constraints import VECTOR
 
-_SHORTEST_PERIOD, _LONGEST_PERIOD = 1e-4, 3600.0
+MIN_PERIOD, MAX_PERIOD = 1e-4, 3600.0
 _LEAST_HISTORY, _MOST_HISTORY = 10, 1000
 
 
@@ -145,8 +145,8 @@ class NetworkSpec:
             raise InputError("workspace must have rows [low, high] with low <= high")
         for name in ("clock_skew", "max_delay", "recovery_time"):
             non_negative(name, getattr(self, name))
-        _check_between("period", self.period, _SHORTEST_PERIOD, _LONGEST_PERIOD)
-        _check_between("clock_skew", self.clock_skew, 0, _LONGEST_PERIOD)
+        _check_between("period", self.period, MIN_PERIOD, MAX_PERIOD)
+        _check_between("clock_skew", self.clock_skew, 0, MAX_PERIOD)
         _check_between("max_generators", self.max_generators, dimension, limits.MAX_GENERATORS)
         _check_between("outliers.budget", self.outliers.budget, 0, limits.MAX_OUTLIER_BUDGET)
         _check_between("outliers.leak", self.outliers.leak, 1e-6, 1e6)
