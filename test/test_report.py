@@ -115,7 +115,7 @@ def test_names_stay_text_and_the_player_shows_each_set_far_from_the_origin(page,
     (tmp_path / "<i>.yaml").write_text(json.dumps(config))
     run = page.simulate(tmp_path / "<i>.yaml", "steps=20")
     page.open()
-    assert page.verdict == ("good", "The target was inside all 120 sets that have truth.")
+    assert page.verdict == ("good", "The target was inside all 120 sets.")
     assert page.run("return window.ran") is None
     assert page.find("img, i, svg a") == []
     assert page.table("nodes")[0][:3] == [NODE, "40", "0"]

@@ -131,7 +131,8 @@ class Findings:
         if not scored:
             remarks.append((_WARNING, "This run has no truth, so its sets cannot be checked."))
         elif not self._misses:
-            remarks.append((_GOOD, f"The target was inside all {scored:,} sets that have truth."))
+            which = " that have truth" * (scored < len(self._areas))
+            remarks.append((_GOOD, f"The target was inside all {scored:,} sets{which}."))
         due = _ENOUGH_TICKS * self._ticks * len(self._histories) - 1
         counts = zip(summary["nodes"], self._sets_by_node, strict=True)
         quiet = [name for name, sets in counts if sets < due]

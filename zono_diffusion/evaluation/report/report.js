@@ -129,6 +129,8 @@ function zoneTraces() {
 function movingTraces() {
   const { frames, hasTruth } = state.target, { sizes, corners, axes } = plane();
   const origin = axes.map((i) => state.target.origin[i] ?? 0);
+  // The sets lie on top of each other, and together should stay light.
+  const opacity = Math.round(44 / (chosenNode() ? 1 : data.nodes.length)).toString(16).padStart(2, "0");
   const sets = data.nodes.map((node) => {
     const row = state.rowsByFrame[state.frame].findLast((row) => frames.setNodes[row] === node.index);
     if (row === undefined || (chosenNode() ?? node) !== node) return line([], [], GREY, 1);
@@ -137,7 +139,7 @@ function movingTraces() {
       shifted([...values.subarray(start, start + sizes[row]), values[start]], origin[i]));
     const outcome = frames.setOutcomes[row];
     const colour = outcome >= RECOVERING ? OUTCOMES[outcome][1] : nodeColour(node.index);
-    const look = { fill: "toself", fillcolor: `${colour}14`, hoverinfo: "text", text: plain(node.name) };
+    const look = { fill: "toself", fillcolor: colour + opacity, hoverinfo: "text", text: plain(node.name) };
     return line(x, y, colour, outcome === MISS ? 2.5 : 1.5, look);
   });
   const [x, y] = onMap(frames.positions, state.frame);
