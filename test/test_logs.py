@@ -73,6 +73,8 @@ FORMS = {
     "reversed": HEADER + "".join(reversed(ROWS.splitlines(keepends=True))),
     "exponents": HEADER + "1e-1,a1,2955E-3\n+.2,Küche,.94\n1.3E+00,a1,1.25e1\n",
     "suffixes": "time_ms,anchor,range_mm\n100,a1,2955\n200,Küche,940\n1300,a1,12500\n",
+    "row of units": "time,anchor,range\n[ms],-,(MM)\n100,a1,2955\n200,Küche,940\n1300,a1,12500\n",
+    "row of no units": HEADER + "-,,-\n" + ROWS,
     "brackets": "t [\u00b5s],anchor,Range (cm)\n1e5,a1,295.5\n2e5,Küche,94\n13e5,a1,1250\n",
     "groups": 'time,anchor,rangeMm\n0.1,a1,"2,955.0"\n0.2,Küche,940\n1.3,a1,12 500\n',
 }
@@ -118,6 +120,8 @@ def test_times_are_exact(tmp_path, text, stamp):
         ("time,anchor,rnage\n" + ROWS, ":1: no column 'range'"),
         ("time,anchor,range_furlong\n" + ROWS, ":1: .*unknown unit 'furlong'"),
         ("time,anchor,range (0.1 m)\n" + ROWS, ":1: .*unknown unit"),
+        ("time,anchor,range_mm\ns,,cm\n" + ROWS, ":2: 'cm' is not the unit of 'range_mm'"),
+        (HEADER + ",,furlong\n" + ROWS, ":2: column 'range': 'furlong' is not a number"),
         ("time,time_ns,anchor,range\n1,2,a,3\n", ":1: both 'time' and 'time_ns'"),
         (CLEAN + "2,a1,far\n", ":5: column 'range': 'far' is not a number"),
         (CLEAN + "2,a1,1_0\n", ":5: .* is not a number"),
@@ -260,6 +264,11 @@ def test_an_anchor_is_never_skipped(tmp_path, rows, message):
     (tmp_path / "anchors.csv").write_text("anchor,x,y\n" + rows)
     with pytest.raises(InputError, match=message):
         read_anchors(tmp_path / "anchors.csv")
+
+
+def test_sums_below_the_anchors_are_no_anchors(tmp_path):
+    (tmp_path / "anchors.csv").write_text("anchor,x,y\nSum,1,2\na,3,4\nTotal,4,6\nAverage:,2,\n")
+    assert list(read_anchors(tmp_path / "anchors.csv")) == ["Sum", "a"]
 
 
 def test_paths_that_are_no_log(tmp_path):

@@ -51,8 +51,7 @@ def read_records(path: Path, fields: Sequence[Field]) -> Records:
     """Read the given fields of a table. The name in an absent column of names is ""."""
     with open_table(path, fields) as table:
         reader = _Reader(table, fields)
-        rows = table.rows()
-        while batch := list(islice(rows, _BATCH_ROWS)):
+        while batch := list(islice(table.rows, _BATCH_ROWS)):
             reader.add(batch)
     return reader.finish()
 

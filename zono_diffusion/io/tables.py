@@ -10,6 +10,7 @@ from typing import NamedTuple, TextIO
 
 from zono_diffusion.errors import InputError
 from zono_diffusion.io.headers import Field, Header
+from zono_diffusion.io.numbers import is_missing
 from zono_diffusion.io.text import error_at, open_text, quoted, tidy
 from zono_diffusion.limits import MAX_LOG_FILE_BYTES
 
@@ -108,9 +109,31 @@ class Table:
             self.columns = header.columns()
         except ValueError as error:
             raise error_at(path, self.header_line, str(error)) from None
+        # The line number and trimmed cells of each row of data, as wide as the header.
+        self.rows = self._rows()
+        if (first := next(self.rows, None)) and not self._take_units(*first, fields):
+            self.rows = chain([first], self.rows)
 
-    def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """The line number and trimmed cells of each row of data, as wide as the header."""
+    def _take_units(self, line: int, cells: list[str], fields: Sequence[Field]) -> bool:
+        """Whether this is a row of units below the header. If so, the columns get them."""
+        units = {}
+        for field in fields:
+            column = self.columns.get(field.name)
+            word = cells[column.position].strip("[]() ") if column else ""
+            if not is_missing(word):
+                units[field.name] = field.units.get(word.casefold())
+        if None in units.values():
+            return False
+        for name, unit in units.items():
+            if (column := self.columns[name]).unit not in (None, unit):
+                cause = (
+                    f"{quoted(cells[column.position])} is not the unit of {quoted(column.title)}"
+                )
+                raise error_at(self.path, line, cause)
+            self.columns[name] = column._replace(unit=unit)
+        return True
+
+    def _rows(self) -> Iterator[tuple[int, list[str]]]:
         width, last_title = len(self._titles), self._titles[-1]
         for number, line in self._lines:
             if line.lstrip(' "').startswith(_COMMENT_MARKS):
