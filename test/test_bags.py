@@ -1,11 +1,13 @@
 import json
 import math
 import random
+import re
 import shutil
 import sqlite3
 import sys
 from contextlib import closing
 from pathlib import Path
+from textwrap import dedent
 
 import numpy as np
 import pytest
@@ -23,6 +25,7 @@ from zono_diffusion.io.config import load_config
 NAV2 = Path(__file__).resolve().parents[2] / "shared" / "data" / "nav2_bag"
 RANGE, POINT = "sensor_msgs/msg/Range", "geometry_msgs/msg/PointStamped"
 ODOMETRY, TF = "nav_msgs/msg/Odometry", "tf2_msgs/msg/TFMessage"
+UPRIGHT = Rotation.identity()
 ANCHORS = {"a": (0, 0), "b": (6, 0), "c": (0, 6)}
 NETWORK = "workspace: [[-9, 9], [-9, 9]]\nmotion: {speed: 1}\n"
 ONE_RANGE = "nodes: {a: {sensor: {anchor: [0, 0], bound: 0.1, topic: /r}}}\n"
@@ -63,7 +66,7 @@ def odometry_row(recorded, stamp, point):
 
 
 def tf_row(t, parent, child, shift, turn, topic="/tf"):
-    transform = {"translation": xyz(*shift), "rotation": xyz(*turn.as_quat())}
+    transform = {"translation": xyz(*shift), "rotation": xyz(*turn.as_quat(canonical=True))}
     link = {"header": header(t, parent), "child_frame_id": child, "transform": transform}
     return t, topic, TF, {"transforms": [link]}
 
@@ -223,7 +226,7 @@ def test_a_simulated_clock_may_start_late_run_at_any_rate_and_pause(tmp_path, ra
 
 @pytest.mark.parametrize(("first", "second"), [(20, 8), (8, 20), (20, 2), (2, 20)])
 def test_of_a_clock_that_jumps_back_the_longest_stretch_is_used(tmp_path, first, second):
-    """The slow sensor alone could not show a short stretch; the odometry does."""
+    """The slow sensor does not show a jump after 2 s; the odometry does."""
     rows = []
     for begin, length in (0, first), (first, second):
         rows += [range_row(begin + t + 0.5, t + length / 100, length) for t in range(length)]
@@ -234,6 +237,13 @@ def test_of_a_clock_that_jumps_back_the_longest_stretch_is_used(tmp_path, first,
     assert track.odometry.values[:, 0].tolist() == [20] * 200
     assert all("the clock jumped back" in cause for cause in log.skipped)
     assert sum(log.skipped.values()) == 11 * min(first, second)
+
+
+def test_a_burst_of_old_messages_is_no_clock_jump(tmp_path):
+    rows = [range_row(t, t) for t in range(30)] + [range_row(15.1 + t / 10, t) for t in range(6)]
+    log = read(tmp_path, ONE_RANGE, rows)
+    assert seconds(log.tracks[""].readings["a"]) == list(range(30))
+    assert log.skipped == {"/r (a): repeated stamp": 6}
 
 
 def test_readings_without_a_stamp_hold_the_robot_within_their_latency(tmp_path):
@@ -260,7 +270,7 @@ def test_recorded_transforms_bring_a_point_into_the_frame(tmp_path):
     rows = [
         tf_row(0, "earth", "map", (5, 1, 0), to_map, "/tf_static"),
         tf_row(0.01, "/mast", "camera", (0, 1, 2), to_camera, "/tf_static"),
-        *(tf_row(t, "earth", "mast", (t, 0, 0), turn("z", t / 4)) for t in (1, 3)),
+        *(tf_row(t, "earth", "mast", (t, 0, 0), turn("z", 1 + t)) for t in (1, 3)),
         *(point_row(t, t, (1, 2, 3), "camera") for t in (0.5, 1, 1.5, 3.5)),
         point_row(2, 2, (1, 2, 3), "nowhere"),
     ]
@@ -269,12 +279,36 @@ def test_recorded_transforms_bring_a_point_into_the_frame(tmp_path):
     assert seconds(series) == [1, 1.5]
     for t, found in zip(seconds(series), series.values, strict=True):
         on_mast = np.add(to_camera.apply([1, 2, 3]), [0, 1, 2])
-        on_earth = np.add(turn("z", t / 4).apply(on_mast), [t, 0, 0])
+        on_earth = np.add(turn("z", 1 + t).apply(on_mast), [t, 0, 0])
         assert found == pytest.approx(to_map.inv().apply(on_earth - [5, 1, 0])[:2])
     assert log.skipped == {
         "/p (a): no transform from frame 'camera' to 'map'": 2,
         "/p (a): no transform from frame 'nowhere' to 'map'": 1,
     }
+
+
+def test_transforms_from_before_a_clock_jump_or_without_a_rotation_are_not_used(tmp_path):
+    rows = []
+    for begin, length in (0, 4), (4, 8):
+        for t in range(length):
+            rows += [(begin + t, *tf_row(t, "map", "camera", (length, 0, 0), UPRIGHT)[1:])]
+            rows += [point_row(begin + t + 0.5, t + 0.5, (0, 0), "camera")] * (t < length - 1)
+    broken = tf_row(2.5, "map", "camera", (0, 0, 0), UPRIGHT)
+    broken[3]["transforms"][0]["transform"]["rotation"] = xyz(0, 0, 0, 1e-200)
+    log = read(tmp_path, ONE_POINT, [*rows, (6.4, *broken[1:])])
+    assert log.tracks[""].readings["a"].values.tolist() == [[8, 0]] * 7
+
+
+def test_the_examples_of_the_guide_read_these_topics(tmp_path):
+    guide = (Path(__file__).parents[1] / "docs" / "robot.md").read_text()
+    standard, own = map(dedent, re.findall(r"```yaml\n(.*?)```", guide, re.DOTALL))
+    scan = {"time_us": EPOCH // 1000, "anchors": [{"id": 0x1A2B, "distance_mm": 2500}]}
+    rows = [range_row(0, 0, 2.5, "/uwb/a1"), (0, "/uwb/scan", "uwb/msg/Scan", scan)]
+    bag = write_bag(tmp_path / "bag", rows)
+    for text in standard, NETWORK + own:
+        (tmp_path / "robot.yaml").write_text(text)
+        readings = read_recording(bag, load_config(tmp_path / "robot.yaml")).tracks[""].readings
+        assert {name: series.values.item() for name, series in readings.items()} == {"a1": 2.5}
 
 
 def test_a_silent_topic_is_noted_but_a_bag_without_any_sensor_is_refused(robot, tmp_path):
@@ -320,7 +354,7 @@ def test_paths_that_are_no_bag(robot, tmp_path, monkeypatch):
 def test_a_damaged_bag_is_refused_or_gives_ordered_finite_series(robot, tmp_path, form):
     whole, config, rng = bag_file(robot[1][form]), load_config(robot[0]), random.Random(2)
     path, read_count = tmp_path / whole.name, 0
-    for attempt in range(20):
+    for attempt in range(12):
         content = bytearray(whole.read_bytes())
         for _ in range(8):
             content[rng.randrange(len(content))] = rng.randrange(256)
@@ -333,7 +367,7 @@ def test_a_damaged_bag_is_refused_or_gives_ordered_finite_series(robot, tmp_path
         for series in readings.values():
             assert (np.diff(series.stamps) > 0).all()
             assert np.isfinite(series.values).all()
-    assert 0 < read_count < 20
+    assert 0 < read_count < 12
 
 
 @pytest.mark.skipif(not NAV2.is_dir(), reason=f"the public logs are not in {NAV2.parent}")

@@ -259,6 +259,11 @@ def test_two_anchors_cannot_read_the_same_ranges(tmp_path):
     assert [stream.topic for stream in input_streams(config, "ab")] == ["/uwb/a", "/uwb/b"]
 
 
+def test_a_numbered_sensor_keeps_its_number_inside_a_topic(tmp_path):
+    sensor = ANCHOR.replace("/t", "'/uwb/anchor_{sensor}', name: 007")
+    assert decoder_for(tmp_path, sensor, RANGE).stream.topic == "/uwb/anchor_007"
+
+
 def test_damaged_settings_are_refused_or_work(tmp_path):
     rng, refused = random.Random(1), 0
     cases = [

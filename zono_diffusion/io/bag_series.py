@@ -21,6 +21,8 @@ from zono_diffusion.sets.arrays import Floats, Integers
 Lap = tuple[int, int]
 
 _WINDOW = 5
+# More messages in a row than this are not late or early, but on another clock.
+_LONGEST_BURST = 50
 _EARLIEST, _LATEST = -(2**63), 2**63 - 1
 
 
@@ -65,12 +67,14 @@ class Samples:
         self._drop(~self._stamped, cause)
 
     def jumps(self, tolerance: float) -> list[tuple[int, int]]:
-        """The record times on either side of each lasting jump back of the stamps."""
-        if not len(self.times):
-            return []
-        level = _around(_seconds(self._stamps), np.median)
-        rows = np.flatnonzero(np.diff(level) < -tolerance)
-        return list(zip(self.times[rows].tolist(), self.times[rows + 1].tolist(), strict=True))
+        """The record times on either side of each jump back that no leap ahead nearby undoes."""
+        steps = np.diff(self._stamps) / NANOSECONDS
+        leaps = steps - np.diff(self.times) / NANOSECONDS
+        return [
+            (int(self.times[row]), int(self.times[row + 1]))
+            for row in np.flatnonzero(steps < -tolerance).tolist()
+            if leaps[max(row - _LONGEST_BURST, 0) : row + _LONGEST_BURST].max() < -steps[row] / 2
+        ]
 
     def series(self, lap: Lap, tolerance: float) -> Series | None:
         outside = (self.times < lap[0]) | (self.times > lap[1])

@@ -48,6 +48,8 @@ class _BagReader:
         streams += per_target(config, TRUTH, config.truth_source)
         self._collected = {stream: Collected() for stream in streams}
         self._skipped: Counter[str] = Counter()
+        # The record time of the message that is being decoded.
+        self._time = 0
 
     def read(self) -> Log:
         types: dict[str, str] = {}
@@ -89,6 +91,7 @@ class _BagReader:
                 decoder = Decoder(stream, kind, bag.fields, self._config.spec.frame, self._lookup)
                 decoders[topic].append((decoder, collected, partial(self._skip, stream)))
         for topic, time, message in bag.messages(decoders, self._skip_damaged):
+            self._time = time
             for decoder, collected, skip in decoders[topic]:
                 for sample in decoder.decode(message, time, skip):
                     collected.add(sample, time)
@@ -119,16 +122,19 @@ class _BagReader:
         self._skipped[f"{topic}: damaged message"] += 1
 
     def _lookup(self, frame: str, stamp: int) -> Transform | None:
-        return self._tree.lookup(self._config.spec.frame, frame, stamp)
+        return self._tree.lookup(self._config.spec.frame, frame, stamp, self._time)
 
     @cached_property
     def _tree(self) -> TfTree:
         """Read only if a message is in another frame, since /tf is often most of a bag."""
-        return TfTree(self._transforms())
+        try:
+            return TfTree(self._transforms())
+        except (AttributeError, TypeError):
+            raise InputError(f"{self._path}: /tf does not carry tf2_msgs/TFMessage") from None
 
-    def _transforms(self) -> Iterator[tuple[Any, bool]]:
+    def _transforms(self) -> Iterator[tuple[Any, int, bool]]:
         for part in self._parts:
             with open_bag(part) as bag:
-                for topic, _, message in bag.messages(_TF_TOPICS, self._skip_damaged):
+                for topic, time, message in bag.messages(_TF_TOPICS, self._skip_damaged):
                     for transform in getattr(message, "transforms", ()):
-                        yield transform, topic == "/tf_static"
+                        yield transform, time, topic == "/tf_static"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from zono_diffusion.io.config import Config
 from zono_diffusion.io.sources import Source
-from zono_diffusion.io.topics import ros_name, source_topic
+from zono_diffusion.io.topics import source_topic
 from zono_diffusion.models.sensor import SensorModel
 
 ODOMETRY, TRUTH = "odometry", "truth"
@@ -23,8 +23,7 @@ class Stream:
 
     @property
     def topic(self) -> str:
-        topic = source_topic(self.name, self.source, self.target)
-        return topic.replace("{sensor}", ros_name(self.name))
+        return source_topic(self.name, self.source, self.target)
 
     @property
     def is_odometry(self) -> bool:

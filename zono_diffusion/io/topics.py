@@ -6,6 +6,7 @@ import zlib
 from zono_diffusion.io.sources import Source
 
 _VALID = re.compile(r"[A-Za-z](?:_?[A-Za-z0-9])*")
+_WORD_END = re.compile(r"\w+", re.ASCII)
 
 
 def ros_name(name: str) -> str:
@@ -25,4 +26,9 @@ def source_topic(sensor: str, source: Source, target: str) -> str:
     """The configured topic, or else SENSOR/reading. Odometry goes by the name "odometry"."""
     if source.topic is None:
         return topic_of(sensor, target, "reading")
-    return source.topic.replace("{target}", ros_name(target))
+    topic = source.topic
+    for mark, name in ("{sensor}", sensor), ("{target}", target):
+        # A name such as 7 is no word for ROS by itself, but anchor_7 is.
+        fits = _WORD_END.fullmatch(name) and f"/{mark}" not in f"/{topic}"
+        topic = topic.replace(mark, name if fits else ros_name(name))
+    return topic
