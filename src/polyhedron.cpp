@@ -7,9 +7,19 @@ namespace zono {
 namespace {
 
 constexpr std::size_t kBoxFaces = 6;
+// A face that would take less than this share of the solid's width is left out.
+constexpr double kNegligibleDepth = 2e-4;
+// The same for the many small faces that close the dent of a ball.
+constexpr double kDent = 0.02;
 
-Vec3 cross(const Vec3& a, const Vec3& b) {
-  return {{a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]}};
+Halfspace<3> pushed(const Halfspace<3>& half, double distance) {
+  return {half.normal, half.offset + distance};
+}
+
+// A face is clipped a little beyond the planes of the others. Rounding can move the edge between
+// two nearly parallel faces a long way, and they must then overlap rather than leave a gap.
+Halfspace<3> blade(const Halfspace<3>& half, double padding) {
+  return pushed(half, padding * (1 + 1.0 / 16));
 }
 
 void add_direction(std::vector<Vec3>& directions, const Vec3& direction) {
@@ -31,56 +41,72 @@ void add_round_directions(std::vector<Vec3>& directions) {
   }
 }
 
+// Most directions come twice or more, and one near enough to another costs only size.
+std::vector<Vec3> distinct(std::vector<Vec3> directions) {
+  const auto rank = [](const Vec3& d) { return d[0] + 0.577 * d[1] + 0.318 * d[2]; };
+  const auto before = [&](const Vec3& a, const Vec3& b) { return rank(a) < rank(b); };
+  const auto alike = [](const Vec3& a, const Vec3& b) { return norm(a - b) < 1e-12; };
+  std::sort(directions.begin(), directions.end(), before);
+  directions.erase(std::unique(directions.begin(), directions.end(), alike), directions.end());
+  return directions;
+}
+
 // Appends the corners that `face` has inside all `others`; `box` holds the solid.
 void append_face(const Halfspace<3>& face, const std::vector<Halfspace<3>>& others,
-                 const Box<3>& box, std::vector<Vec3>& corners) {
+                 const Box<3>& box, double padding, std::vector<Vec3>& corners) {
   const Vec3& normal = face.normal;
-  const Vec3 middle = 0.5 * (box.low + box.high), foot = middle - face.excess(middle) * normal;
+  const Vec3 middle = 0.5 * (box.low + box.high);
+  const Vec3 foot = middle - pushed(face, padding).excess(middle) * normal;
   Vec3 u = cross(normal, axis<3>(std::abs(normal[0]) < 0.5 ? 0 : 1, 1));
-  u = (box.diagonal() / norm(u)) * u;
+  u = ((box.diagonal() + 4 * padding) / norm(u)) * u;
   const Vec3 v = cross(normal, u);
   std::vector<Vec3> loop{foot - u - v, foot + u - v, foot + u + v, foot - u + v}, kept;
   for (const auto& other : others) {
-    if (&other == &face || support(loop, other.normal) <= other.offset) continue;
+    const Halfspace<3> half = blade(other, padding);
+    if (support(loop, half.normal) <= half.offset) continue;
     kept.clear();
-    clip_loop(loop.data(), loop.size(), other, kept);
+    clip_loop(loop.data(), loop.size(), half, kept);
     loop.swap(kept);
   }
   corners.insert(corners.end(), loop.begin(), loop.end());
 }
 
-// The box, then whichever candidate cuts deepest, until the cap. Depths only ever fall, so a
-// candidate's depth is worked out again only when it reaches the front.
-Polyhedron deepest_cuts(const std::vector<Halfspace<3>>& candidates) {
-  Polyhedron solid = Polyhedron::from_halfspaces({candidates.begin(), candidates.begin() + kBoxFaces});
-  const double negligible = 1e-4 * Box<3>(solid.vertices).diagonal();
+// A solid around the points plus a symmetric set, whose support `growth` gives. Any directions are
+// sound. It takes the box, then whichever face cuts deepest for the width, until the cap. Depths
+// only ever fall, so a face's depth is worked out again only when it reaches the front.
+template <typename Growth>
+Polyhedron enclose(const std::vector<Vec3>& points, const std::vector<Vec3>& directions,
+                   Growth growth) {
+  if (points.empty()) return {};
+  std::vector<Halfspace<3>> faces;
+  for (const Vec3& d : box_directions()) faces.push_back({d, support(points, d) + growth(d)});
+  Polyhedron solid = Polyhedron::from_halfspaces(faces);
+  faces.clear();
+  std::vector<double> widths;
   std::priority_queue<std::pair<double, std::size_t>> queue;
-  for (std::size_t i = kBoxFaces; i < candidates.size(); ++i) queue.emplace(kInfinity, i);
+  for (const Vec3& d : distinct(directions)) {
+    double low = kInfinity, high = -kInfinity;
+    for (const Vec3& point : points) {
+      const double along = dot(d, point);
+      low = std::min(low, along), high = std::max(high, along);
+    }
+    const double grown = growth(d);
+    queue.emplace(kInfinity, faces.size());
+    faces.push_back({d, high + grown});
+    widths.push_back(high - low + 2 * grown + solid.padding);
+  }
   while (!queue.empty() && solid.faces.size() < Polyhedron::kMaxFaces) {
     const std::size_t i = queue.top().second;
     queue.pop();
-    const double depth = support(solid.vertices, candidates[i].normal) - candidates[i].offset;
-    const double width = support(solid.vertices, -1.0 * candidates[i].normal) + candidates[i].offset;
-    if (depth <= std::min(negligible, 1e-3 * width)) continue;
+    const double depth = (support(solid.vertices, faces[i].normal) - faces[i].offset) / widths[i];
+    if (!(depth > kNegligibleDepth)) continue;
     if (queue.empty() || depth >= queue.top().first) {
-      solid.clip(candidates[i]);
+      solid.clip(faces[i]);
     } else {
       queue.emplace(depth, i);
     }
   }
   return solid;
-}
-
-// A solid around the points plus whatever `growth` gives the support of. Any directions are sound.
-template <typename Growth>
-Polyhedron enclose(const std::vector<Vec3>& points, const std::vector<Vec3>& directions,
-                   Growth growth) {
-  if (points.empty()) return {};
-  std::vector<Halfspace<3>> candidates;
-  for (const auto& group : {box_directions(), directions}) {
-    for (const Vec3& d : group) candidates.push_back({d, support(points, d) + growth(d)});
-  }
-  return deepest_cuts(candidates);
 }
 
 Polyhedron enclose(const std::vector<Vec3>& points, const std::vector<Vec3>& directions) {
@@ -129,14 +155,10 @@ Polyhedron Polyhedron::from_halfspaces(const std::vector<Halfspace<3>>& all) {
   const Box<3> box({low, high});
   const std::vector<Vec3> normals = box_directions();
   Polyhedron solid;
-  // A flat box is given some thickness, so that rounding cannot lose a face of it.
-  for (std::size_t i = 0; i < kBoxFaces; ++i) {
-    const bool flat = high[i / 2] - low[i / 2] < box.margin();
-    solid.faces.push_back({normals[i], all[i].offset + (flat ? box.margin() : 0)});
-  }
-  const Vec3 slack = {{box.margin(), box.margin(), box.margin()}};
+  solid.padding = box.margin() / 4;
+  for (std::size_t i = 0; i < kBoxFaces; ++i) solid.faces.push_back({normals[i], all[i].offset});
   for (const auto& face : solid.faces) {
-    append_face(face, solid.faces, Box<3>({low - slack, high + slack}), solid.vertices);
+    append_face(face, solid.faces, box, solid.padding, solid.vertices);
     solid.ends.push_back(solid.vertices.size());
   }
   for (std::size_t i = kBoxFaces; i < all.size(); ++i) solid.clip(all[i]);
@@ -144,11 +166,11 @@ Polyhedron Polyhedron::from_halfspaces(const std::vector<Halfspace<3>>& all) {
 }
 
 Polyhedron Polyhedron::hull(const Polyhedron& a, const Polyhedron& b) {
-  std::vector<Vec3> points = a.vertices, directions;
+  std::vector<Vec3> points = a.vertices;
   points.insert(points.end(), b.vertices.begin(), b.vertices.end());
+  std::vector<Vec3> directions = facet_normals(points);
   for (const auto& face : a.faces) directions.push_back(face.normal);
   for (const auto& face : b.faces) directions.push_back(face.normal);
-  add_round_directions(directions);
   return enclose(points, directions);
 }
 
@@ -174,24 +196,29 @@ Vec3 Polyhedron::centroid() const {
 }
 
 bool Polyhedron::clip(const Halfspace<3>& half) {
-  const double depth = support(vertices, half.normal) - half.offset;
-  if (depth <= 0) return false;
-  const Box<3> box(vertices);
-  // A cut as shallow as rounding would add a twin of an existing face.
-  if (depth <= box.margin() / 16) return false;
+  if (support(vertices, half.normal) <= half.offset + 1.25 * padding) return false;
+  const Halfspace<3> cutter = blade(half, padding);
   Polyhedron rest;
+  rest.padding = padding;
   rest.vertices.reserve(vertices.size() + 16);
+  rest.faces.reserve(faces.size() + 1);
+  rest.ends.reserve(faces.size() + 1);
   const auto close_face = [&](const Halfspace<3>& face) {
     if (rest.vertices.size() == rest.begin(rest.faces.size())) return;
     rest.faces.push_back(face);
     rest.ends.push_back(rest.vertices.size());
   };
   for (std::size_t i = 0; i < faces.size(); ++i) {
-    clip_loop(vertices.data() + begin(i), ends[i] - begin(i), half, rest.vertices);
+    const Vec3 *first = vertices.data() + begin(i), *last = vertices.data() + ends[i];
+    if (std::any_of(first, last, [&](const Vec3& corner) { return cutter.excess(corner) > 0; })) {
+      clip_loop(first, last - first, cutter, rest.vertices);
+    } else {
+      rest.vertices.insert(rest.vertices.end(), first, last);
+    }
     close_face(faces[i]);
   }
   if (!rest.vertices.empty()) {
-    append_face(half, faces, box, rest.vertices);
+    append_face(half, faces, Box<3>(vertices), padding, rest.vertices);
     close_face(half);
   }
   *this = std::move(rest);
@@ -207,15 +234,26 @@ void Polyhedron::exclude_ball(const Vec3& centre, double radius) {
     *this = {};
     return;
   }
-  const auto nearer = [&](const Vec3& a, const Vec3& b) { return norm(a - centre) < norm(b - centre); };
+  const auto nearer = [&](const Vec3& a, const Vec3& b) {
+    return norm(a - centre) < norm(b - centre);
+  };
   add_direction(directions, centre - centroid());
   add_direction(directions, centre - *std::min_element(vertices.begin(), vertices.end(), nearer));
   const double margin = Box<3>(vertices).margin();
   for (const Vec3& d : directions) clip({d, support(kept, d) + margin});
+  // Those two planes are enough where the ball is nearly flat across the solid.
+  if (Box<3>(kept).diagonal() < radius / 4) return;
+  for (const Vec3& d : facet_normals(kept)) {
+    const double offset = support(kept, d) + margin, width = offset + support(kept, -1.0 * d);
+    if (support(vertices, d) - offset > kDent * width) clip({d, offset});
+  }
 }
 
 void Polyhedron::simplify() {
-  if (faces.size() > kMaxFaces) *this = deepest_cuts(halfspaces());
+  if (faces.size() <= kMaxFaces) return;
+  std::vector<Vec3> directions;
+  for (const auto& face : faces) directions.push_back(face.normal);
+  *this = enclose(vertices, directions);
 }
 
 Polyhedron Polyhedron::moved(const Step<3>& step) const {
@@ -233,8 +271,9 @@ Polyhedron Polyhedron::moved(const Step<3>& step) const {
   const bool round = step.radius > 0 || step.generators.size() > 6;
   if (round) add_round_directions(directions);
   for (std::size_t i = 0; !round && i < step.generators.size(); ++i) {
-    add_swept_directions(*this, points, step.generators[i], directions);
-    for (const Vec3& other : step.generators) add_direction(directions, cross(step.generators[i], other));
+    const Vec3& generator = step.generators[i];
+    add_swept_directions(*this, points, generator, directions);
+    for (const Vec3& other : step.generators) add_direction(directions, cross(generator, other));
   }
   const double margin = step.margin(vertices);
   return enclose(points, directions, [&](const Vec3& direction) {

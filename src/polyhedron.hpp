@@ -1,12 +1,12 @@
 // Convex solids by their faces. Each face finds its own corners by clipping a large square with
-// the other faces, so there is no shared topology for rounding to corrupt.
+// the other faces, so there is no shared topology for rounding to corrupt. Corners are those of a
+// solid that is a little larger, so their hull holds the solid that the faces describe.
 #pragma once
 
+#include "facets.hpp"
 #include "geometry.hpp"
 
 namespace zono {
-
-using Vec3 = Vec<3>;
 
 struct Polyhedron {
   static constexpr std::size_t kDimension = 3;
@@ -16,6 +16,9 @@ struct Polyhedron {
   // The corners of face 0, then those of face 1, and so on; ends[i] is where face i's stop.
   std::vector<Vec3> vertices;
   std::vector<std::size_t> ends;
+  // How far the corners lie outside their face. It is set by the first box, since corners keep
+  // the rounding errors of the largest solid that they were cut from.
+  double padding = 0;
 
   // The first six half-spaces must be a box, in the order +x, -x, +y, -y, +z, -z.
   static Polyhedron from_halfspaces(const std::vector<Halfspace<3>>& all);

@@ -15,6 +15,8 @@ from zono_diffusion.sets.step import Step
 from zono_diffusion.sets.zonotope import Zonotope
 
 BOX_NORMALS = np.kron(np.eye(3), [[1.0], [-1.0]])
+# Sorting along this puts the copies of a corner side by side, as no usual face is square to it.
+_SKEW_DIRECTION = np.sqrt([2.0, 3.0, 5.0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +43,17 @@ class Polyhedron(Region):
 
     @cached_property
     def vertices(self) -> Floats:
-        """The corners. Each face finds its own, so those that agree to a nanometre are merged."""
+        """Points whose hull holds the solid.
+
+        Each face finds its own corners, a quarter of the rounding margin outside the solid, so
+        those that agree to half of that can be merged.
+        """
         _, centroid, corners = self._measures
-        _, first = np.unique(np.round(corners - centroid, 9), axis=0, return_index=True)
-        return corners[first]
+        corners = corners[np.argsort((corners - centroid) @ _SKEW_DIRECTION)]
+        near = ROUNDING_MARGIN * (1 + np.abs(corners).max()) / 8
+        starts = np.linalg.norm(np.diff(corners, axis=0, prepend=np.inf), axis=1) > near
+        firsts = corners[starts][starts.cumsum() - 1]
+        return corners.compress(starts | (np.linalg.norm(corners - firsts, axis=1) > near), axis=0)
 
     @cached_property
     def outline(self) -> Polygon:
