@@ -1,7 +1,8 @@
 """The paper's motion model: `x+ = F x + u + n`, with n in the zonotope `<0, Q>`."""
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,15 @@ Varying = ArrayLike | Callable[[float], ArrayLike]
 
 def value_at(varying: Varying, time: float) -> ArrayLike:
     return varying(time) if callable(varying) else varying
+
+
+@contextmanager
+def naming(time: float) -> Iterator[None]:
+    """Adds the time to the complaint about a term that varies."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"at {time:g} s: {error}") from None
 
 
 class LinearMotion(MotionModel):
@@ -38,11 +48,14 @@ class LinearMotion(MotionModel):
             raise InputError(f"F must have between 1 and {MAX_DIMENSION} rows")
         self.speed = None if speed is None else non_negative("speed", speed)
         self._terms = F, Q, np.zeros(self.dimension) if u is None else u
-        self.varies = any(map(callable, self._terms))
+        self._varies = any(map(callable, self._terms))
         self._first = self._step_at(0.0)
 
     def step(self, start: int, end: int) -> Step:
-        return self._step_at(to_seconds(start)) if self.varies else self._first
+        if not self._varies:
+            return self._first
+        with naming(time := to_seconds(start)):
+            return self._step_at(time)
 
     def describe(self) -> str:
         first = self._first
@@ -52,8 +65,8 @@ class LinearMotion(MotionModel):
     def _step_at(self, time: float) -> Step:
         F, Q, u = (value_at(term, time) for term in self._terms)
         n = self.dimension
-        if isinstance(Q, int | float):
-            Q = non_negative("Q", Q) * np.eye(n)
+        if isinstance(Q, int | float | np.number):
+            Q = non_negative("Q", float(Q)) * np.eye(n)
         generators = checked("Q", Q, n, None).T.copy()
         if len(generators) > MAX_GENERATORS:
             raise InputError(f"Q must have at most {MAX_GENERATORS} columns")
