@@ -1,4 +1,4 @@
-"""Algorithm 1 of Alanwar et al. as printed, in plain NumPy: a peer for tests and the benchmark.
+"""The algorithms of Alanwar et al. as printed, in plain NumPy: a peer for tests and the benchmark.
 
 A zonotope is (c, G) with one generator per column. Nothing is rounded outward or checked.
 """
@@ -26,6 +26,15 @@ def measurement_update(zonotope: Pair, measurements: Sequence[Measurement]) -> P
     P = G @ G.T
     L = P @ C.T @ np.linalg.inv(C @ P @ C.T + R @ R.T)
     return c + L @ (y - C @ c), np.hstack([(np.eye(len(c)) - L @ C) @ G, L @ R])
+
+
+def luenberger_update(
+    zonotope: Pair, measurements: Sequence[Measurement], F: Floats, Q: Floats
+) -> Pair:
+    (c, G), (C, y, R) = zonotope, stacked(measurements)
+    P = G @ G.T
+    L = F @ P @ C.T @ np.linalg.inv(C @ P @ C.T + R @ R.T)
+    return F @ c + L @ (y - C @ c), np.hstack([(F - L @ C) @ G, -L @ R, Q])
 
 
 def diffusion_update(zonotopes: Sequence[Pair], max_generators: int) -> Pair:
@@ -58,6 +67,22 @@ def algorithm_1(
     ]
     now = [diffusion_update([corrected[j] for j in n], max_generators) for n in neighbourhoods]
     return now, [time_update(zonotope, F, Q) for zonotope in now]
+
+
+def algorithm_2(
+    zonotopes: Sequence[Pair],
+    measurements: Sequence[Measurement],
+    neighbourhoods: Sequence[Sequence[int]],
+    F: Floats,
+    Q: Floats,
+    max_generators: int,
+) -> list[Pair]:
+    """One step of every node, from its set for this step to its set for the next."""
+    updated = [
+        luenberger_update(zonotope, [measurements[j] for j in near], F, Q)
+        for zonotope, near in zip(zonotopes, neighbourhoods, strict=True)
+    ]
+    return [diffusion_update([updated[j] for j in n], max_generators) for n in neighbourhoods]
 
 
 def _girard(G: Floats, max_generators: int) -> Floats:
