@@ -31,11 +31,13 @@ class Odometry(NamedTuple):
     length: float
     seconds: float
     moment: float  # the integral of seconds over length
+    jolted: float = 0.0  # the part of the length whose direction is not trusted
 
-    def continued(self, position: complex, seconds: float) -> "Odometry":
+    def continued(self, position: complex, seconds: float, jolt: bool) -> "Odometry":
         length = abs(position - self.position)
         moment = self.moment + length * (self.seconds + seconds / 2)
-        return Odometry(position, self.length + length, self.seconds + seconds, moment)
+        jolted = self.jolted + length * jolt
+        return Odometry(position, self.length + length, self.seconds + seconds, moment, jolted)
 
 
 class _Landmark(NamedTuple):
@@ -98,7 +100,7 @@ class Heading:
         turning = self._per_metre * length**2 / 2 + self._per_second * age
         rounding = 1e-12 * (abs(after.position) + after.length + self._per_second * after.moment)
         slipping = self._drift * length + self._creep * (after.seconds - before.seconds)
-        return slipping + turning + rounding
+        return slipping + turning + 2 * (after.jolted - before.jolted) + rounding
 
     def _arc_between(self, earlier: _Landmark, here: _Landmark) -> _Arc | None:
         reported = here.odometry.position - earlier.odometry.position

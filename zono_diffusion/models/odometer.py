@@ -1,7 +1,7 @@
 """Motion bounded by the odometry that one node has received so far."""
 
 from bisect import bisect_left, bisect_right
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,11 @@ _JUMP_SLACK = 0.05
 _MAX_SAMPLES = 20_000
 
 
+def is_break(length: Any, seconds: Any, speed: float, max_gap: float) -> Any:
+    """Whether a step between two samples is a gap or a reset. Takes numbers or arrays."""
+    return (seconds > max_gap) | (length > _JUMP_FACTOR * speed * seconds + _JUMP_SLACK)
+
+
 class _Sample(NamedTuple):
     stamp: int
     odometry: Odometry
@@ -28,6 +33,8 @@ class _Sample(NamedTuple):
     reach: float
     # Even, and equal within one gapless stretch. Odd and unique where there is no odometry.
     stretch: int
+    # Since the sample before.
+    velocity: complex = 0j
 
 
 class Odometer(MotionModel):
@@ -108,20 +115,21 @@ class Odometer(MotionModel):
         return self._fallback.describe()
 
     def _distance(self, before: _Sample, after: _Sample) -> float:
-        rounding = 1e-12 * abs(after.reach)
-        by_speed = self.speed * to_seconds(after.stamp - before.stamp)
-        return min(after.reach - before.reach + rounding, by_speed)
+        return after.reach - before.reach + 1e-12 * abs(after.reach)
 
     def _extend(self, last: _Sample, stamp: int, position: complex) -> _Sample:
         seconds = to_seconds(stamp - last.stamp)
         length = abs(position - last.odometry.position)
         farthest = self.speed * seconds
-        if seconds > self._bounds.max_gap or length > _JUMP_FACTOR * farthest + _JUMP_SLACK:
+        if is_break(length, seconds, self.speed, self._bounds.max_gap):
             return _Sample(
                 stamp, Odometry(position, 0, 0, 0), last.reach + farthest, last.stretch + 2
             )
         reach = last.reach + length * (1 + self._bounds.drift) + self._bounds.creep * seconds
-        return _Sample(stamp, last.odometry.continued(position, seconds), reach, last.stretch)
+        velocity = (position - last.odometry.position) / seconds
+        jolt = self._bounds.jolt is not None and abs(velocity - last.velocity) > self._bounds.jolt
+        odometry = last.odometry.continued(position, seconds, jolt)
+        return _Sample(stamp, odometry, reach, last.stretch, velocity)
 
     def _at(self, stamp: int) -> _Sample:
         index = bisect_left(self._stamps, stamp)
@@ -133,7 +141,8 @@ class Odometer(MotionModel):
             share = (stamp - before.stamp) / (after.stamp - before.stamp)
             start = before.odometry.position
             position = start + share * (after.odometry.position - start)
-            odometry = before.odometry.continued(position, to_seconds(stamp - before.stamp))
+            jolt = after.odometry.jolted > before.odometry.jolted
+            odometry = before.odometry.continued(position, to_seconds(stamp - before.stamp), jolt)
             reach = before.reach + share * (after.reach - before.reach)
             return _Sample(stamp, odometry, reach, before.stretch)
         unknown = Odometry(0j, 0.0, 0.0, 0.0)

@@ -18,8 +18,9 @@ class OdometryBounds:
     The target's true displacement differs from the reported one, turned into the network's
     frame, by at most `drift` per metre reported plus `creep` metres per second. That frame
     turns against the network's by at most `turn_per_metre` and `turn_per_second` radians; with
-    neither given it may turn freely, and only the distance is used. Samples more than `max_gap`
-    seconds apart say nothing about the time between them.
+    neither given it may turn freely, and only the distance is used. So it is for a step whose
+    velocity differs from that of the step before by more than `jolt`, as when a wheel slips.
+    Samples more than `max_gap` seconds apart say nothing about the time between them.
     """
 
     drift: float = 0.1
@@ -27,6 +28,7 @@ class OdometryBounds:
     max_gap: float = 1.0
     turn_per_metre: float | None = None
     turn_per_second: float | None = None
+    jolt: float | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -63,4 +65,4 @@ class SpeedBound(MotionModel):
 
     def describe(self) -> str:
         bounds = astuple(self.odometry) if self.odometry else ()
-        return "speed:" + ",".join(f"{n:.9g}" for n in (self.speed, *bounds) if n is not None)
+        return "speed:" + ",".join("" if n is None else f"{n:.9g}" for n in (self.speed, *bounds))

@@ -1,0 +1,135 @@
+"""`zono-diffusion calibrate`."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from pathlib import Path
+
+from zono_diffusion.cli.options import add_output, number, positive_number
+from zono_diffusion.cli.progress import print_notes
+from zono_diffusion.errors import InputError
+from zono_diffusion.estimators.base import OutlierBudget
+from zono_diffusion.evaluation.calibration.base import read_base
+from zono_diffusion.evaluation.calibration.config_text import config_text
+from zono_diffusion.evaluation.calibration.datasheet import Datasheet, from_datasheet
+from zono_diffusion.evaluation.calibration.evidence import Evidence
+from zono_diffusion.evaluation.calibration.heights import with_heights
+from zono_diffusion.evaluation.calibration.proposal import Proposal, Tolerance
+from zono_diffusion.evaluation.calibration.search import (
+    Calibration,
+    Trial,
+    calibrate,
+    check_enough,
+)
+from zono_diffusion.evaluation.calibration.site import Site
+from zono_diffusion.evaluation.calibration.trial import as_config
+from zono_diffusion.io.logs import Log
+from zono_diffusion.io.results import claim, write_whole
+from zono_diffusion.limits import MAX_OUTLIER_BUDGET
+
+_EVIDENCE = (
+    "Fitted bounds are evidence, not proof: they held on this log, with a margin. Another site, "
+    "tag or way of driving can break them. A node reports it when it can prove so."
+)
+_ROW = "{:<30} {:<21} {:>9} {:>8} {:>11} {:>11}"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "log", metavar="LOG", type=Path, help="a log folder, a ROS bag, or anchors.csv alone"
+    )
+    add_output(parser, "the configuration to write", "CONFIG", required=True)
+    add = parser.add_argument
+    add("--config", metavar="FILE", help="keep its nodes, topics and zones; a bag needs this")
+    add("--speed", metavar="M/S", type=positive_number, help="the robot's top speed, if known")
+    add("--tag-height", metavar="M", type=number, help="the tag's z, where anchors have a z")
+    add("--period", metavar="S", type=positive_number, help="the time between two sets")
+    add = parser.add_argument_group("datasheet values, used in place of a fit").add_argument
+    add(
+        "--error",
+        metavar="M",
+        type=number,
+        nargs="+",
+        help="the greatest error of a range, or its lower and upper bound; needs --speed",
+    )
+    add(
+        "--outliers",
+        metavar=("BUDGET", "LEAK"),
+        type=positive_number,
+        nargs=2,
+        help="allow BUDGET wrong readings at once, and one more every LEAK seconds",
+    )
+    add("--drift", metavar="SHARE", type=positive_number, help="odometry's error per metre")
+
+
+def execute(arguments: Namespace) -> int:
+    sheet = _datasheet(arguments)
+    if arguments.out.is_dir():
+        raise InputError(f"{arguments.out} is a folder; --out names the file to write")
+    if not arguments.overwrite:
+        claim([arguments.out], overwrite=False)
+    log, site, kept = read_base(arguments.log, arguments.config)
+    print_notes(f"{count} rows left out of {why}" for why, count in log.skipped.items())
+    if arguments.period:
+        site = replace(site, period=arguments.period)
+    if arguments.tag_height is not None:
+        site = replace(site, tag_height=arguments.tag_height)
+    if sheet:
+        proposal = from_datasheet(site, sheet, list(log.tracks.values()))
+        origin = "The bounds are the datasheet values given; no log has confirmed them."
+    else:
+        proposal, origin = _fitted(log, site, arguments), _EVIDENCE
+    as_config(proposal, kept)
+    preamble = f"Written by zono-diffusion calibrate from {log.path.resolve().name}. {origin}"
+    arguments.out.parent.mkdir(parents=True, exist_ok=True)
+    write_whole(arguments.out, config_text(proposal, kept, preamble))
+    print(f"{origin}\nwrote {arguments.out}")
+    return 0
+
+
+def _datasheet(arguments: Namespace) -> Datasheet | None:
+    error = arguments.error
+    if error is None:
+        if arguments.outliers or arguments.drift:
+            raise InputError("--outliers and --drift are datasheet values, so they need --error")
+        return None
+    error = [-error[0], error[0]] if len(error) == 1 else error
+    if len(error) != 2 or error[0] >= error[1]:
+        raise InputError("--error takes one bound above 0, or a lower and a greater upper bound")
+    if arguments.speed is None:
+        raise InputError("--error needs --speed, the robot's top speed in m/s")
+    budget, leak = arguments.outliers or (0, OutlierBudget.leak)
+    if budget != int(budget) or budget > MAX_OUTLIER_BUDGET:
+        raise InputError(f"--outliers: the budget is a whole number up to {MAX_OUTLIER_BUDGET}")
+    tolerance = Tolerance(OutlierBudget(int(budget), leak))
+    return Datasheet((error[0], error[1]), arguments.speed, tolerance, arguments.drift)
+
+
+def _fitted(log: Log, site: Site, arguments: Namespace) -> Proposal:
+    evidence = Evidence.of(log, list(site.anchors))
+    check_enough(evidence, site)
+    if jumps := sum(truth.jumps for truth in evidence.truths.values()):
+        print_notes([f"the truth jumps {jumps} times; a second on either side is left out"])
+    if arguments.tag_height is None or evidence.positions.shape[1] == 3:
+        site = with_heights(site, evidence)
+    print("Each choice is fitted to the first two thirds of the log and tried on what follows.")
+    print(_ROW.format("outlier budget", "odometry", "inside", "restarts", "area, m2", "refitted"))
+    result = calibrate(site, evidence, arguments.speed, _print_trial)
+    _print_choice(result, site)
+    return result.chosen.proposal
+
+
+def _print_trial(trial: Trial) -> None:
+    unseen = trial.unseen
+    inside = f"{int(unseen.containment * 1e5) / 1e3:g} %"
+    areas = (f"{outcome.median_area:.3g}" for outcome in (unseen, trial.final))
+    budget = str(trial.proposal.tolerance)
+    print(_ROW.format(budget, trial.use, inside, unseen.recoveries, *areas), flush=True)
+
+
+def _print_choice(result: Calibration, site: Site) -> None:
+    chosen, proposal = result.chosen, result.chosen.proposal
+    print(
+        f"chosen, and refitted to the whole log: budget {proposal.tolerance}; odometry {chosen.use}"
+    )
+    print(f"scale {proposal.scale:.4f}, speed {proposal.speed:.3g} m/s, period {site.period:g} s")
+    print_notes(result.doubts)

@@ -1,0 +1,1 @@
+"""Builds a configuration from a log. docs/calibration.md describes the method."""

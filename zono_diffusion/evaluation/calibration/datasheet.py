@@ -1,0 +1,50 @@
+"""A proposal from stated bounds, for a site that has no log with truth."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from zono_diffusion.evaluation.calibration.odometry import default_gap
+from zono_diffusion.evaluation.calibration.proposal import Proposal, RangeBounds, Tolerance
+from zono_diffusion.evaluation.calibration.site import Site
+from zono_diffusion.io.logs import Track
+from zono_diffusion.models.speed_bound import OdometryBounds
+from zono_diffusion.sets.arrays import Floats
+
+_WITHOUT_SPIKES = 0.99
+
+
+@dataclass(frozen=True)
+class Datasheet:
+    error: tuple[float, float]
+    speed: float
+    tolerance: Tolerance
+    drift: float | None = None
+
+
+def from_datasheet(site: Site, sheet: Datasheet, tracks: Sequence[Track]) -> Proposal:
+    odometry = None
+    if sheet.drift is not None:
+        series = [track.odometry for track in tracks if track.odometry]
+        max_gap = default_gap(series) if series else OdometryBounds.max_gap
+        odometry = OdometryBounds(sheet.drift, max_gap=max_gap)
+    workspace = site.workspace_around(
+        np.vstack([site.points(), *(_reach(site, t) for t in tracks)])
+    )
+    bounds = dict.fromkeys(site.anchors, RangeBounds(0.0, sheet.error))
+    return Proposal(site, workspace, sheet.speed, odometry, sheet.tolerance, 1.0, bounds)
+
+
+def _reach(site: Site, track: Track) -> Floats:
+    """Two corners of the box that the ranges show the target to stay in, if it has one."""
+    heard = max(len(series) for series in track.readings.values())
+    boxes = [
+        point + np.quantile(series.values, _WITHOUT_SPIKES) * np.array([[-1], [1]])
+        for name, point in zip(site.anchors, site.points(), strict=True)
+        # An anchor that is out of range at times says nothing of where the target is then.
+        if (series := track.readings.get(name)) and 2 * len(series) >= heard
+    ]
+    if not boxes:
+        return site.points()
+    return np.array([np.max(boxes, axis=0)[0], np.min(boxes, axis=0)[1]])

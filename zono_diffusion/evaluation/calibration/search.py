@@ -1,0 +1,157 @@
+"""Chooses the outlier budget and the use of odometry on a part of the log that no fit saw."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from zono_diffusion.errors import InputError
+from zono_diffusion.estimators.base import OutlierBudget
+from zono_diffusion.evaluation.calibration.evidence import Evidence, part_of
+from zono_diffusion.evaluation.calibration.fit import Fit, OdometryUse
+from zono_diffusion.evaluation.calibration.proposal import Proposal, Tolerance
+from zono_diffusion.evaluation.calibration.site import Site
+from zono_diffusion.evaluation.calibration.trial import Outcome, try_out
+from zono_diffusion.io.text import quoted
+from zono_diffusion.models.stamps import to_seconds, to_stamp
+from zono_diffusion.sets.arrays import Integers
+
+LEAST_READINGS, LEAST_SECONDS = 500, 20.0
+_FITTED_SHARE = 2 / 3
+# Limits the time that a trial takes on a long log or a large network.
+_MOST_TICKS, _MOST_NODE_TICKS = 3_000, 12_000
+# Each is a budget, and the readings per leak.
+_SHARED = ((1, 32), (2, 16), (4, 8))
+_PER_NODE = ((1, 16), (2, 8), (3, 6), (4, 6))
+# A node must use up its budget within this many seconds of the robot being carried off.
+_LONGEST_DOUBT = 0.6
+# Cuts a second at one node. More would strain a small board.
+_MOST_CUTS = 2_500
+# A budget guards against spikes that the log did not have, which is worth this much area.
+_BUDGET_BONUS = 1.1
+# Using the odometry's heading is one more assumption, so it must gain this much.
+_HEADING_PENALTY = 1.1
+_ODD_SCALE, _STANDING, _FEW_READINGS = 0.2, 0.05, 50
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`unseen` is of bounds fitted without the part tried. `final` is of those to be written."""
+
+    proposal: Proposal
+    use: OdometryUse
+    unseen: Outcome
+    final: Outcome
+
+    @property
+    def rank(self) -> tuple[float, int, float]:
+        bonus = _BUDGET_BONUS if self.proposal.tolerance.outliers.budget else 1
+        penalty = _HEADING_PENALTY if self.use is OdometryUse.HEADING else 1
+        containment = min(self.unseen.containment, self.final.containment)
+        recoveries = self.unseen.recoveries + self.final.recoveries
+        return -containment, recoveries, self.final.median_area * penalty / bonus
+
+
+@dataclass(frozen=True)
+class Calibration:
+    trials: list[Trial]
+    chosen: Trial
+    doubts: list[str]  # what the user should know before relying on the choice
+
+
+def calibrate(
+    site: Site,
+    evidence: Evidence,
+    speed: float | None = None,
+    on_trial: Callable[[Trial], None] = lambda _: None,
+) -> Calibration:
+    """A given `speed` replaces the fitted one."""
+    fitted, unseen = _split(site, evidence)
+    partial, whole = Fit(site, fitted, speed), Fit(site, evidence, speed)
+    trials: list[Trial] = []
+
+    def attempt(tolerance: Tolerance, use: OdometryUse) -> None:
+        early, final = partial.proposal(tolerance, use), whole.proposal(tolerance, use)
+        if early and final:
+            trials.append(Trial(final, use, try_out(early, unseen), try_out(final, unseen)))
+            on_trial(trials[-1])
+
+    usual = OdometryUse.DISTANCE
+    if not all(fit.supports(usual) for fit in (partial, whole)):
+        usual = OdometryUse.NONE
+    for tolerance in _tolerances(site, evidence):
+        attempt(tolerance, usual)
+    if not trials:
+        raise InputError(
+            f"{evidence.log.path}: the ranges do not follow the distance from the anchors to the "
+            f"truth (the fitted scale is {whole.line.scale:.3g}); check units, frames and clocks"
+        )
+    best = min(trials, key=lambda trial: trial.rank)
+    for use in (OdometryUse.HEADING, OdometryUse.NONE) if usual is OdometryUse.DISTANCE else ():
+        attempt(best.proposal.tolerance, use)
+    best = min(trials, key=lambda trial: trial.rank)
+    return Calibration(trials, best, list(_doubts(best, whole, evidence)))
+
+
+def check_enough(evidence: Evidence, site: Site) -> None:
+    if not evidence.truths:
+        raise InputError(
+            f"{evidence.log.path}: it has no truth to fit bounds to; add truth, or give datasheet "
+            "values with --error and --speed"
+        )
+    if site.dimension > evidence.positions.shape[1]:
+        raise InputError(f"{evidence.log.path}: the network is 3-D, but the truth has no z")
+    count = len(evidence.stamps)
+    seconds = float(evidence.times[-1]) if count else 0.0
+    if count < LEAST_READINGS or seconds < LEAST_SECONDS:
+        needed = max(LEAST_SECONDS, seconds * LEAST_READINGS / count) if count > 1 else None
+        advice = f"record at least {np.ceil(needed):g} s at this rate" if needed else "record more"
+        raise InputError(
+            f"{evidence.log.path}: too short to support bounds: it has {count} readings with "
+            f"truth over {seconds:.3g} s, and at least {LEAST_READINGS} over {LEAST_SECONDS:g} s "
+            f"are needed; {advice}, or give datasheet values with --error and --speed"
+        )
+
+
+def _doubts(best: Trial, fit: Fit, evidence: Evidence) -> Iterator[str]:
+    if best.unseen.containment < 1 or best.unseen.recoveries:
+        yield "no choice held throughout the unseen part, so expect misses; record a longer log"
+    if abs(fit.line.scale - 1) > _ODD_SCALE:
+        yield f"a scale of {fit.line.scale:.3g} is unusual; check the units and the anchors"
+    if best.proposal.speed < fit.top_speed:
+        yield f"the truth reaches {fit.top_speed:.3g} m/s, more than the given speed"
+    if fit.top_speed < _STANDING:
+        yield "the robot hardly moved, so the speed bound says little; give --speed"
+    names = list(best.proposal.site.anchors)
+    for name, count in zip(names, np.bincount(evidence.anchors, minlength=len(names)), strict=True):
+        if count < _FEW_READINGS:
+            yield f"{quoted(name)} has only {count} readings with truth, so its bounds are wider"
+
+
+def _split(site: Site, evidence: Evidence) -> tuple[Evidence, Evidence]:
+    stamps = evidence.stamps
+    ticks = min(_MOST_TICKS, max(_MOST_NODE_TICKS // len(site.sensors), 200))
+    middle = int(stamps[int(_FITTED_SHARE * len(stamps))])
+    spans = (int(stamps[0]), middle), (middle, middle + ticks * to_stamp(site.period))
+    fitted, unseen = (Evidence.of(part_of(evidence.log, *s), list(site.anchors)) for s in spans)
+    if min(len(fitted.stamps), len(unseen.stamps)) < LEAST_READINGS // 10:
+        raise InputError(f"{evidence.log.path}: the readings with truth are too unevenly spread")
+    return fitted, unseen
+
+
+def _tolerances(site: Site, evidence: Evidence) -> Iterator[Tolerance]:
+    yield Tolerance()
+    for shared, budgets in (True, _SHARED), (False, _PER_NODE):
+        rates = [_rate(evidence.stamps[rows]) for rows in evidence.groups(site, shared)]
+        rate = float(np.median(rates))
+        for budget, readings in budgets if rate > 0 else ():
+            prompt = shared or (budget + 1) / rate <= _LONGEST_DOUBT
+            if prompt and (budget + 1) * max(rates) <= _MOST_CUTS:
+                leak = float(f"{min(max(readings / rate, 1e-3), 1e3):.2g}")
+                yield Tolerance(OutlierBudget(budget, leak), shared)
+
+
+def _rate(stamps: Integers) -> float:
+    """Readings a second, where they come at all: a pause of the recording does not count."""
+    spans = stamps[16:] - stamps[:-16]
+    return 16 / max(to_seconds(int(np.median(spans))), 1e-3) if len(spans) else 0.0
