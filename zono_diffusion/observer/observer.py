@@ -53,6 +53,7 @@ class Observer:
         self._shares_readings = spec.share_readings and spec.estimator_type.uses_shared_readings
         # A clock that is being corrected can step back a little without having jumped.
         self._jump = 2 * spec.period_ns + to_stamp(2 * spec.clock_skew)
+        self._jumped_back_to: int | None = None
         self._begin(now)
 
     def _begin(self, now: int, epoch: int = 0) -> None:
@@ -109,6 +110,7 @@ class Observer:
         self._follow_clock(now)
         sender = message.origin.sender
         try:
+            self._check_timeline(message.stamp, now)
             self._inbox.admit(message, self._tracker.tick, now)
         except BadMessageError as cause:
             self.health.skip(sender if sender in self._tracker.slots else "a stranger", cause)
@@ -212,6 +214,13 @@ class Observer:
             return Rows.none(self.spec.setting.dimension)
         return Rows(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
+    def _check_timeline(self, stamp: int, now: int) -> None:
+        """After a short jump back, a message still on its way would pass for an early one."""
+        since, period = self._jumped_back_to, self.spec.period_ns
+        recent = since is not None and now - since <= self.spec.history * period
+        if recent and stamp - self._tracker.lead * period > now + self._jump - period:
+            raise BadMessageError("sent before the clock jumped back")
+
     def _follow_clock(self, now: int) -> None:
         """Starts afresh if the clock jumped back, or ran on past all that the node keeps."""
         if now == self._latest:
@@ -219,6 +228,7 @@ class Observer:
         missed = now // self.spec.period_ns - self._tracker.tick
         if now < self._latest - self._jump:
             self.health.clock_jumps += 1
+            self._jumped_back_to = now
             self._begin(now)
         elif missed > self.spec.history:
             self.health.overruns += missed
