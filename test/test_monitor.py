@@ -1,14 +1,17 @@
 """The keep-out logic that runs both live and offline."""
 
 import json
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 import shapely
 
 from zono_diffusion.errors import BadMessageError, InputError
-from zono_diffusion.evaluation.runs import recorder_for, run_offline, simulated_feed
+from zono_diffusion.evaluation.runs import log_feed, recorder_for, run_offline, simulated_feed
 from zono_diffusion.io.config import load_config
+from zono_diffusion.io.logs import read_anchors, read_log
 from zono_diffusion.io.result_reader import RunFolder
 from zono_diffusion.models.stamps import to_stamp
 from zono_diffusion.observer.keep_out import Doubt
@@ -16,6 +19,7 @@ from zono_diffusion.observer.messages import Estimate, Origin, Status
 from zono_diffusion.observer.monitor import Monitor
 from zono_diffusion.sets.zonotope import Zonotope
 
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 WALL = [[10, -50], [12, -50], [12, 50], [10, 50]]
 GUARANTEED, RECOVERING, PROBABILISTIC = Status
 
@@ -203,14 +207,14 @@ def test_a_long_look_ahead_holds_every_extreme_path():
 def check_against_truth(folder):
     """Holds every verdict of a run against Shapely, and returns the summary's totals."""
     run = RunFolder(folder)
-    scene, truth = run.summary["scene"], run.truth()
+    scene, truth, records = run.summary["scene"], run.truth(), list(run.zones())
     for name, corners in scene["zones"].items():
         zone, touched = shapely.Polygon(corners), 0
         gaps = {
             target: zone.distance(shapely.points(path.values[:, :2])) - scene["robot_radius"]
             for target, path in truth.items()
         }
-        for record in run.zones():
+        for record in records:
             stamps, (state, distance) = truth[record.target].stamps, record.zones[name]
             until = record.stamp + to_stamp(scene["look_ahead"])
             ahead = gaps[record.target][(stamps >= record.stamp) & (stamps <= until)]
@@ -253,6 +257,48 @@ def test_no_verdict_of_a_simulation_is_wrong(tmp_path, name, zone, overrides):
     )
     assert min(total["clear"], total["inside"]) > 0
     assert total["wrong_clear"] == total["wrong_inside"] == 0
+
+
+def zones_across(path):
+    """Nine notched zones over a path's extent, with gaps between them."""
+    low, size = path.min(axis=0), np.ptp(path, axis=0).max()
+    spots = [low + np.array([i, j]) * size / 3 for i in range(3) for j in range(3)]
+    polygons = {f"z{i}": notched(*spot, size / 4) for i, spot in enumerate(spots)}
+    return {"polygons": polygons, "robot_radius": size / 50}
+
+
+@pytest.mark.skipif(not DATA.is_dir(), reason="the public logs are not in ../shared/data")
+@pytest.mark.parametrize(
+    ("log", "ticks", "period", "speed", "sensor", "budget"),
+    [
+        ("labyrinth", 400, 0.128, 0.55, {"scale": 1.055, "error": [-0.4, 0.75]}, 0),
+        ("cuhk", 200, 0.05, 0.7, {"scale": 1.01, "error": [-0.15, 0.65]}, 4),
+        ("plaza", 900, 0.5, 3.8, {"scale": 1.069, "error": [-2.3, 2.3]}, 0),
+    ],
+)
+def test_no_zone_is_clear_with_a_real_robot_in_it(
+    tmp_path, log, ticks, period, speed, sensor, budget
+):
+    anchors, truth = read_anchors(DATA / log / "anchors.csv"), read_log(DATA / log).tracks[""].truth
+    path = truth.between(truth.stamps[0], truth.stamps[0] + to_stamp(ticks * period)).values
+    settings = {
+        "period": period,
+        "workspace": [[-100, 100]] * 2,
+        "motion": {"speed": speed},
+        "outliers": {"budget": budget, "leak": 0.05},
+        "share_readings": not budget,
+        "neighbours": len(anchors) - 1,
+        "nodes": {n: {"sensor": sensor | {"anchor": at.tolist()}} for n, at in anchors.items()},
+        "zones": zones_across(path),
+    }
+    (tmp_path / "site.yaml").write_text(json.dumps(settings))
+    config = load_config(tmp_path / "site.yaml")
+    feed = replace(log_feed(config, DATA / log), ticks=ticks)
+    run_offline(config, feed, recorder_for(config, feed, tmp_path))
+    total = check_against_truth(tmp_path)
+    assert total["wrong_clear"] == 0
+    assert total["robot_in_zone"] > ticks / 10
+    assert total["clear"] > total["scored"] / 3
 
 
 @pytest.mark.parametrize(
