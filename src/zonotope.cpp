@@ -24,10 +24,11 @@ double absolute_inner(const double* a, const double* b, std::size_t n) {
 }
 
 // The largest absolute value of each coordinate over the set: the scale of its rounding errors.
+// It is at least 1, as for polygons, since a reading near zero still carries those of its bias.
 Vector magnitudes(const Zonotope& z) {
   const std::size_t n = z.dimension();
   Vector all(n);
-  for (std::size_t i = 0; i < n; ++i) all[i] = std::abs(z.centre[i]);
+  for (std::size_t i = 0; i < n; ++i) all[i] = 1 + std::abs(z.centre[i]);
   for (std::size_t j = 0; j < z.generators.size(); j += n) {
     for (std::size_t i = 0; i < n; ++i) all[i] += std::abs(z.generators[j + i]);
   }
@@ -169,7 +170,9 @@ Zonotope Zonotope::diffuse(const std::vector<Zonotope>& sets) {
     weights.push_back(1 / std::max(trace, 1e-200));
   }
   const double total = std::accumulate(weights.begin(), weights.end(), 0.0);
-  const Vector& origin = sets[0].centre;
+  // Centres are summed about that of the smallest set, so that a large one cannot round it away.
+  const auto smallest = std::max_element(weights.begin(), weights.end()) - weights.begin();
+  const Vector& origin = sets[smallest].centre;
   Zonotope result{origin, {}};
   for (std::size_t s = 0; s < sets.size(); ++s) {
     const double weight = weights[s] / total;

@@ -178,6 +178,13 @@ def test_diffusion_keeps_a_point_that_all_sets_share(origin):
         assert_holds(rng, first.diffused(others), point)
 
 
+def test_diffusion_of_a_huge_set_does_not_round_a_tiny_one_away():
+    rng = np.random.default_rng(9)
+    for point in rng.normal(size=(20, 2)):
+        huge = Zonotope(rng.uniform(-1e9, 1e9, 2), 1e10 * np.eye(2))
+        assert_holds(rng, huge.diffused([Zonotope(point, 1e-12 * np.eye(2))]), point)
+
+
 @pytest.mark.parametrize("dimension", [1, 2, 4])
 def test_sets_are_called_disjoint_only_if_they_are(dimension):
     """Up to the plane the converse holds too. The gaps lie near the border of meeting."""
