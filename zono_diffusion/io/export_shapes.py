@@ -7,11 +7,11 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
 
 from zono_diffusion.io.colours import ALARM, colour_of
 from zono_diffusion.io.logs import Series
 from zono_diffusion.io.result_reader import SetRecord
+from zono_diffusion.io.surface import surface
 from zono_diffusion.models.stamps import NANOSECONDS
 from zono_diffusion.observer.messages import Status
 from zono_diffusion.sets.arrays import Floats
@@ -66,8 +66,8 @@ class Painter:
         colour = ALARM if recovering else self._colours.get(record.node, _WHITE)
         width = self._width * (3 if recovering else 1)
         yield Shape(name, 0, Form.LINE_STRIP, _closed(record.polygon), width, colour, self._brief)
-        if self._space == 3 and len(surface := _surface(record)):
-            yield Shape(name, 1, Form.TRIANGLE_LIST, surface, 1.0, (*colour, 0.25), self._brief)
+        if self._space == 3 and len(faces := surface(_corners(record))):
+            yield Shape(name, 1, Form.TRIANGLE_LIST, faces, 1.0, (*colour, 0.25), self._brief)
 
     def _targets(self, stamp: int, with_trail: bool) -> Iterator[Shape]:
         for number, truth in enumerate(self._truth.values()):
@@ -99,7 +99,7 @@ class Painter:
             yield self._line("all links", 0, Form.LINE_LIST, ends, _GREY)
 
     def _zones(self, scene: dict[str, Any]) -> Iterator[Shape]:
-        for number, corners in enumerate(scene.get("zones", {}).values()):
+        for number, corners in enumerate(scene["zones"].values()):
             outline = _closed(self._points(corners))
             yield self._line("keep-out zones", number, Form.LINE_STRIP, outline, _AMBER)
 
@@ -116,18 +116,9 @@ def _closed(corners: Floats) -> Floats:
     return np.concatenate([corners, corners[:1]])
 
 
-def _surface(record: SetRecord) -> Floats:
-    """Three rows a triangle, anticlockwise from outside. A zonotope is drawn as its box."""
-    corners = record.vertices
-    if corners is None:
-        reach = np.abs(record.generators[:, :3]).sum(axis=0)
-        corners = record.center[:3] + reach * np.array(list(product((-1, 1), repeat=3)))
-    try:
-        hull = ConvexHull(corners - corners[0])
-    except QhullError:
-        return corners[:0]
-    triangles = corners[hull.simplices]
-    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-    inward = (normals * hull.equations[:, :3]).sum(axis=1) < 0
-    triangles[inward] = triangles[inward, ::-1]
-    return np.asarray(triangles.reshape(-1, 3))
+def _corners(record: SetRecord) -> Floats:
+    """A zonotope is drawn as its box."""
+    if record.vertices is not None:
+        return record.vertices
+    reach = np.abs(record.generators[:, :3]).sum(axis=0)
+    return np.asarray(record.center[:3] + reach * np.array(list(product((-1, 1), repeat=3))))
