@@ -68,7 +68,7 @@ def execute(arguments: Namespace) -> int:
     if not arguments.overwrite:
         claim([arguments.out], overwrite=False)
     log, site, kept = read_base(arguments.log, arguments.config)
-    print_notes(f"{count} rows left out of {why}" for why, count in log.skipped.items())
+    print_notes([*log.notes, *(f"left out of {why}: {n}" for why, n in log.skipped.items())])
     if arguments.period:
         site = replace(site, period=arguments.period)
     if arguments.tag_height is not None:

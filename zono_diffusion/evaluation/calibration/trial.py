@@ -30,11 +30,11 @@ def as_config(proposal: Proposal, kept: Kept, source: str = "the calibrated sett
 def try_out(proposal: Proposal, evidence: Evidence) -> Outcome:
     """Scores the sets at the ticks that have good truth."""
     config = replace(as_config(proposal, Kept()), targets=tuple(evidence.log.tracks))
-    spec = config.spec
+    replay, score, recoveries = match_log(config, evidence.log), Score(), 0
+    spec = replay.spec
     all_alike = proposal.site.is_full_mesh and spec.share_readings
     if all_alike and len(spec.sensors) <= MAX_SENSORS_PER_NODE:
         spec = replace(spec, nodes=[Node("all", spec.sensors)])
-    replay, score, recoveries = match_log(config, evidence.log), Score(), 0
     stamps = replay.start + spec.period_ns * np.arange(replay.ticks)
     for target, truth in evidence.truths.items():
         network = Network(spec, target=target)

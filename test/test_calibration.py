@@ -1,0 +1,250 @@
+"""`calibrate`, on logs whose true model is known and on the public ones."""
+
+import json
+from itertools import combinations_with_replacement
+
+import numpy as np
+import pytest
+import yaml
+from public_logs import needs_logs, write_part
+
+from zono_diffusion.cli.main import main
+from zono_diffusion.estimators.base import OutlierBudget
+from zono_diffusion.evaluation.calibration.bucket import keeps_budget, least_bound
+from zono_diffusion.evaluation.calibration.site import nearest_links
+from zono_diffusion.io.config import load_config
+
+ANCHORS = {"a": (0, 0), "b": (8, 0), "c": (8, 6), "d": (0, 6)}
+BIASES, SCALE, NOISE, SPEED = (0.3, -0.1, 0.0, 0.15), 1.04, 0.1, 0.6
+
+
+def write_csv(path, header, rows):
+    lines = (",".join(f'"{c}"' if isinstance(c, str) else repr(float(c)) for c in r) for r in rows)
+    path.write_text("\n".join([header, *lines]) + "\n")
+
+
+def path_at(times):
+    """A figure of eight whose top speed is SPEED."""
+    angle = np.asarray(times) * SPEED / np.hypot(3, 4)
+    return np.column_stack([4 + 3 * np.sin(angle), 3 + 2 * np.sin(2 * angle)])
+
+
+def make_log(folder, seconds=40, rate=20, seed=0, names=ANCHORS, height=0, spikes=0, jitter=0):
+    random = np.random.default_rng(seed)
+    folder.mkdir()
+    times = np.arange(0, seconds, 1 / rate)
+    which = np.arange(len(times)) % 4
+    points = np.array(list(ANCHORS.values()))
+    distances = np.hypot(np.linalg.norm(path_at(times) - points[which], axis=1), height)
+    ranges = SCALE * distances + np.take(BIASES, which) + random.uniform(-NOISE, NOISE, len(times))
+    if spikes:
+        ranges[5::spikes] += random.choice([-2, 3], len(ranges[5::spikes]))
+    rows = zip(times, np.take(list(names), which).tolist(), ranges, strict=True)
+    write_csv(folder / "ranges.csv", "time,anchor,range", rows)
+    write_csv(folder / "anchors.csv", "anchor,x,y", zip(names, *points.T, strict=True))
+    times = np.arange(0, seconds, 0.01)
+    stamps = times + random.uniform(-jitter, jitter, len(times))
+    write_csv(folder / "truth.csv", "time,x,y", np.column_stack([stamps, path_at(times)]))
+    return folder
+
+
+def calibrated(log, *options):
+    out = log.parent / f"{log.stem}.yaml"
+    assert main(["calibrate", str(log), "--out", str(out), *options]) == 0
+    return out, yaml.safe_load(out.read_text())
+
+
+def replayed(config, log):
+    out = log.parent / f"{log.name}-results"
+    assert main(["replay", str(config), str(log), "--out", str(out)]) == 0
+    return json.loads((out / "summary.json").read_text())
+
+
+def refusal(capsys, log, *options):
+    out = log.parent / "refused.yaml"
+    assert main(["calibrate", str(log), "--out", str(out), *options]) == 2
+    assert not out.exists()
+    return capsys.readouterr().err
+
+
+def test_budget_check_equals_the_statement_on_every_window():
+    random, verdicts = np.random.default_rng(0), set()
+    for _ in range(300):
+        times = np.sort(random.uniform(0, 10, random.integers(0, 9)))
+        outliers = OutlierBudget(int(random.integers(0, 4)), random.uniform(0.3, 3))
+        expected = all(
+            j - i + 1 <= outliers.budget + (times[j] - times[i]) // outliers.leak
+            for i, j in combinations_with_replacement(range(len(times)), 2)
+        )
+        assert keeps_budget(times, outliers) == expected
+        verdicts.add(expected)
+    assert verdicts == {True, False}
+
+
+def test_least_bound_spends_the_budget_on_the_worst_errors():
+    times, errors = np.arange(6.0), np.array([0.1, 5, 4, 0.2, -9, 3])
+    bounds = [least_bound(times, errors, OutlierBudget(budget, 100)) for budget in range(4)]
+    assert bounds == [5, 4, 3, 0.2]
+
+
+def test_recovers_the_model_and_holds_on_another_log(tmp_path, capsys):
+    config, written = calibrated(make_log(tmp_path / "log"))
+    assert "evidence, not proof" in capsys.readouterr().out
+    assert "evidence, not proof" in config.read_text().replace("\n#", "")
+    assert written["sensor_defaults"]["scale"] == pytest.approx(SCALE, abs=0.005)
+    for name, bias in zip(ANCHORS, BIASES, strict=True):
+        sensor = written["nodes"][name]["sensor"]
+        assert sensor["bias"] == pytest.approx(bias, abs=0.04)
+        assert sensor["anchor"] == list(ANCHORS[name])
+        assert NOISE < -sensor["error"][0] < 2 * NOISE
+    summary = replayed(config, make_log(tmp_path / "other", seconds=20, seed=1))
+    assert (summary["misses"], list(summary["statuses"])) == (0, ["guaranteed"])
+    assert summary["median_area"] < 0.3
+
+
+def test_jitter_and_a_dropout_of_the_truth_leave_the_speed_alone(tmp_path, capsys):
+    log = make_log(tmp_path / "log", jitter=0.0049)
+    truth = np.loadtxt(log / "truth.csv", delimiter=",", skiprows=1)
+    truth[1000:1080, 1:] = truth[1000, 1:]
+    write_csv(log / "truth.csv", "time,x,y", truth)
+    assert SPEED < calibrated(log)[1]["motion"]["speed"] < 1.2 * SPEED
+    assert "the truth jumps" in capsys.readouterr().err
+
+
+def test_spikes_get_a_budget_and_not_wide_bounds(tmp_path):
+    config, written = calibrated(make_log(tmp_path / "log", spikes=61))
+    assert written["outliers"]["budget"] > 0
+    summary = replayed(config, make_log(tmp_path / "other", seconds=20, seed=1, spikes=67))
+    assert summary["misses"] == 0
+    assert summary["median_area"] < 0.6
+
+
+def test_finds_how_high_the_anchors_are(tmp_path):
+    _, written = calibrated(make_log(tmp_path / "log", height=2.5))
+    assert written["nodes"]["a"]["sensor"]["anchor"][2] == pytest.approx(2.5, abs=0.2)
+
+
+def test_a_flying_target_gets_three_dimensions(tmp_path):
+    log, random = tmp_path / "log", np.random.default_rng(0)
+    log.mkdir()
+    anchors = np.array([(0, 0, 0), (8, 0, 5), (8, 6, 0), (0, 6, 5), (4, 3, 6)])
+    times = np.arange(0, 25, 0.04)
+    path, which = np.column_stack([path_at(times), 2 + np.sin(times / 4)]), np.arange(625) % 5
+    ranges = np.linalg.norm(path - anchors[which], axis=1) + random.uniform(-0.1, 0.1, 625)
+    rows = zip(times, map("n{}".format, which), ranges, strict=True)
+    write_csv(log / "ranges.csv", "time,anchor,range", rows)
+    write_csv(log / "anchors.csv", "anchor,x,y,z", [(f"n{i}", *p) for i, p in enumerate(anchors)])
+    write_csv(log / "truth.csv", "time,x,y,z", np.column_stack([times, path]))
+    config, written = calibrated(log, "--period", "0.25")
+    assert len(written["workspace"]) == 3
+    assert replayed(config, log)["misses"] == 0
+
+
+def test_good_odometry_is_used_with_its_heading(tmp_path):
+    log = make_log(tmp_path / "log", seconds=150, rate=4)
+    times = np.arange(0, 150, 0.05)
+    steps = np.diff(path_at(times) @ [1, 1j], prepend=0)
+    reported = np.cumsum(1.02 * steps * np.exp(1j * (2 + 0.001 * times)))
+    write_csv(
+        log / "odometry.csv", "time,x,y", zip(times, reported.real, reported.imag, strict=True)
+    )
+    config, written = calibrated(log)
+    assert written["odometry"]["turn_per_second"] > 0
+    summary = replayed(config, log)
+    assert (summary["misses"], list(summary["statuses"])) == (0, ["guaranteed"])
+    assert summary["median_area"] < 0.15
+
+
+def test_names_stay_as_they_are(tmp_path):
+    names = ["007", "no", "a: b #c", "1e3"]
+    config, _ = calibrated(make_log(tmp_path / "log", names=names))
+    assert sorted(load_config(config).spec.sensors) == sorted(names)
+
+
+def test_keeps_the_nodes_and_topics_of_a_given_configuration(tmp_path):
+    (base := tmp_path / "base.yaml").write_text("""
+        frame: hall
+        workspace: [[0, 1], [0, 1]]
+        motion: {speed: 9}
+        sensor_defaults: {bound: 5, topic: /uwb, id_field: anchor}
+        nodes:
+          left: {host: one, sensors: [{name: a, anchor: [0, 0], id: 01}, {name: d, anchor: [0, 6]}]}
+          right: {sensors: [{name: b, anchor: [8, 0]}, {name: c, anchor: [8, 6]}]}
+          robot: {}
+    """)
+    config = load_config(calibrated(make_log(tmp_path / "log"), "--config", str(base))[0])
+    before = load_config(base)
+    assert (config.spec.frame, config.hosts) == ("hall", {"left": "one"})
+    assert config.sources == before.sources
+    assert [(n.name, list(n.sensors), n.neighbours) for n in config.spec.nodes] == [
+        (n.name, list(n.sensors), n.neighbours) for n in before.spec.nodes
+    ]
+    assert config.spec.motion.speed < 1
+
+
+def test_datasheet_values_need_no_truth_and_no_ranges(tmp_path, capsys):
+    log = make_log(tmp_path / "log", seconds=10)
+    truth = (log / "truth.csv").rename(tmp_path / "truth.csv")
+    assert "--error and --speed" in refusal(capsys, log)
+    options = "--error", "-0.2", "0.8", "--speed", "0.7", "--outliers", "1", "2", "--drift", "0.1"
+    config, written = calibrated(log, *options)
+    assert written["nodes"]["b"]["sensor"]["error"] == [-0.2, 0.8]
+    assert (written["outliers"], written["odometry"]["drift"]) == ({"budget": 1, "leak": 2}, 0.1)
+    truth.rename(log / "truth.csv")
+    assert replayed(config, log)["containment"] == 1
+    alone = calibrated(log / "anchors.csv", "--error", "0.3", "--speed", "1")[1]
+    assert alone["nodes"]["c"]["sensor"] == {"anchor": [8, 6], "bias": 0, "error": [-0.3, 0.3]}
+
+
+def test_a_short_log_is_refused_with_how_much_is_needed(tmp_path, capsys):
+    message = refusal(capsys, make_log(tmp_path / "log", seconds=10, rate=10))
+    assert "100 readings" in message
+    assert "at least 50 s" in message
+
+
+def test_truth_of_another_run_is_refused(tmp_path, capsys):
+    log = make_log(tmp_path / "log")
+    times = np.arange(0, 40, 0.1)
+    write_csv(log / "truth.csv", "time,x,y", np.column_stack([times, [8, 6] - path_at(times)]))
+    assert "do not follow the distance" in refusal(capsys, log)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--error 0.3", "needs --speed"),
+        ("--error 0.3 0.1 --speed 1", "lower and a greater"),
+        ("--drift 0.1", "need --error"),
+        ("--error 1 --speed 1 --outliers 1.5 1", "whole number"),
+    ],
+)
+def test_wrong_options_are_refused(tmp_path, capsys, options, cause):
+    assert cause in refusal(capsys, make_log(tmp_path / "log", seconds=1), *options.split())
+
+
+def test_an_earlier_configuration_survives_a_refusal_and_a_failure(tmp_path):
+    (out := tmp_path / "mine.yaml").write_text("mine")
+    command = ["calibrate", str(make_log(tmp_path / "log", seconds=5)), "--out", str(out)]
+    assert main([*command, "--error", "1", "--speed", "1"]) == 2
+    assert main([*command, "--overwrite"]) == 2
+    assert out.read_text() == "mine"
+
+
+def test_far_apart_groups_of_anchors_are_still_linked():
+    points = np.random.default_rng(0).uniform(0, 10, (30, 2)) + np.repeat([0, 500], 15)[:, None]
+    links = nearest_links({str(i): point for i, point in enumerate(points)})
+    reached = {"0"}
+    for _ in links:
+        reached |= {other for name in reached for other in links[name]}
+    assert reached == set(links)
+    assert all(name in links[other] for name in links for other in links[name])
+    assert max(map(len, links.values())) < 15
+
+
+@needs_logs
+@pytest.mark.parametrize(("name", "area"), [("labyrinth", 1.05), ("cuhk", 0.135), ("plaza", 40)])
+def test_first_half_of_a_public_log_gives_bounds_for_the_second(tmp_path, name, area):
+    config, _ = calibrated(write_part(name, tmp_path / "first", 0, 0.5))
+    summary = replayed(config, write_part(name, tmp_path / "second", 0.5, 1))
+    assert summary["containment"] >= 0.999
+    assert summary["median_area"] <= area
