@@ -257,9 +257,14 @@ function timeRange() {
 
 function drawSeries() {
   const { times, outcomes, zones } = state.target.strip, chart = byId("series");
-  const names = scene.zones.slice(0, MOST_ZONE_STRIPS).map((zone) => zone.name);
+  const names = scene.zones.map((zone) => zone.name), states = [...zones];
+  if (names.length > MOST_ZONE_STRIPS) {
+    const rest = states.splice(MOST_ZONE_STRIPS - 1);
+    names.splice(states.length, rest.length, `${rest.length} others`);
+    states.push(rest[0].map((_, bin) => Math.max(...rest.map((row) => row[bin]))));
+  }
   const traces = [strip(times, [outcomes], ["sets"], 0, OUTCOMES)];
-  if (names.length) traces.push(strip(times, zones.slice(0, names.length), names, 1, ZONE_STATES));
+  if (names.length) traces.push(strip(times, states, names, 1, ZONE_STATES));
   const rows = ["sets", ...names], below = panels(), top = 1 - 0.04 * rows.length, gap = 0.03;
   const axes = {
     xaxis: axis("time (s)", { range: timeRange(), anchor: `y${below.length + 1}` }),
