@@ -164,12 +164,14 @@ def _matrix(values: Floats, width: int, least: int, most: int) -> Floats:
 
 
 def _solid(faces: Floats) -> Polyhedron:
-    normals = faces[:, :3]
-    lengths = np.linalg.norm(normals, axis=1)
-    if (normals[:6] != BOX_NORMALS).any() or np.abs(lengths - 1).max() > _UNIT_TOLERANCE:
-        raise BadMessageError("faces are not a box and unit normals")
     solid = Polyhedron(faces)
-    if not solid.volume > 0:
+    try:
+        if (faces[:6, :3] != BOX_NORMALS).any():
+            raise ValueError
+        volume = solid.volume
+    except ValueError:
+        raise BadMessageError("faces are not a box and unit normals") from None
+    if not volume > 0:
         raise BadMessageError("empty set")
     return solid
 

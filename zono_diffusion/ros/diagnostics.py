@@ -19,6 +19,7 @@ TOPIC = "/diagnostics"
 _SILENT_SENSORS, _SILENT_NEIGHBOURS = "silent sensors", "silent neighbours"
 _COUNTERS = {"readings": "readings", "wrong readings": "wrong", "skipped": "skipped"}
 _TOTALS = {"recoveries": "recoveries", "overruns": "overruns", "clock jumps": "clock_jumps"}
+_MOST_LOGGED = 1000
 # Silent is unheard for this many ticks, and at least this many seconds.
 _SILENT_TICKS, _SILENT_SECONDS = 10, 2.0
 
@@ -56,7 +57,7 @@ class Reporter:
         self._shares_readings = spec.share_readings and spec.estimator_type.uses_shared_readings
         self._neighbours, self._diffuses = spec.by_name[name].neighbours, spec.diffusion
         self._counted: dict[str, Counter[str]] = {target: Counter() for target in health}
-        self._logged: set[str] = set()
+        self._logged: set[tuple[str, str]] = set()
         self._publisher = node.create_publisher(DiagnosticArray, TOPIC, qos.OUTPUT)
 
     def publish(self) -> None:
@@ -118,8 +119,8 @@ class Reporter:
 
     def _log_refusals(self, health: Health) -> None:
         for sender, why in health.refused.items():
-            if sender not in self._logged:
-                self._logged.add(sender)
+            if (sender, why) not in self._logged and len(self._logged) < _MOST_LOGGED:
+                self._logged.add((sender, why))
                 self._node.get_logger().error(f"refusing {sender}: {why}")
 
 

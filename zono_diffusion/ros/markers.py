@@ -1,8 +1,7 @@
 """What RViz draws."""
 
-import colorsys
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import product
 
 import numpy as np
 from builtin_interfaces.msg import Duration
@@ -10,6 +9,7 @@ from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
+from zono_diffusion.io.colours import ALARM, Colour, colour_of
 from zono_diffusion.io.config import Config
 from zono_diffusion.models.stamps import NANOSECONDS, to_stamp
 from zono_diffusion.observer.messages import Estimate, Status
@@ -18,16 +18,7 @@ from zono_diffusion.ros.conversion import header_message
 from zono_diffusion.sets.arrays import Floats
 from zono_diffusion.sets.polyhedron import Polyhedron
 
-Colour = tuple[float, float, float]
-
 TOPIC = "markers"
-_ALARM: Colour = (1.0, 0.0, 0.0)
-_GOLDEN_RATIO = 0.618034
-
-
-def colour_of(index: int) -> Colour:
-    """Hues that stay apart however many nodes there are, and apart from the alarm's red."""
-    return colorsys.hsv_to_rgb(0.08 + 0.8 * (index * _GOLDEN_RATIO % 1), 0.75, 1.0)
 
 
 def pen_width(spec: NetworkSpec) -> float:
@@ -97,7 +88,7 @@ class SetPainter:
     def markers(self, estimate: Estimate) -> MarkerArray:
         name = "/".join(filter(None, estimate.origin[:2]))
         recovering = estimate.status is Status.RECOVERING
-        colour, width = (_ALARM, 3 * self._width) if recovering else (self._colour, self._width)
+        colour, width = (ALARM, 3 * self._width) if recovering else (self._colour, self._width)
         ring = np.concatenate([estimate.polygon, estimate.polygon[:1]])
         markers = [self._pen.shape((name, 0), Marker.LINE_STRIP, ring, width, colour)]
         if self._spec.setting.space == 3 and len(triangles := _surface(estimate)):
@@ -111,19 +102,11 @@ class SetPainter:
 
 
 def _surface(estimate: Estimate) -> Floats:
-    """Three rows a triangle, anticlockwise from outside. A zonotope is drawn as its box."""
-    region = estimate.region
-    if not isinstance(region, Polyhedron):
-        low, high = region.bounds()
-        region = Polyhedron.box(low[:3], high[:3])
-    corners, triangles = region.vertices, []
-    tolerance = 1e-7 * np.ptp(corners, axis=0).max() + 1e-13 * np.abs(corners).max()
-    for face in np.unique(region.faces.round(9), axis=0, return_index=True)[1]:
-        normal, offset = region.faces[face, :3], region.faces[face, 3]
-        rim = corners[corners @ normal >= offset - tolerance]
-        if len(rim) >= 3:
-            spokes = rim - rim.mean(axis=0)
-            angles = np.arctan2(spokes @ np.cross(normal, spokes[0]), spokes @ spokes[0])
-            first, *others = rim[angles.argsort()]
-            triangles += [(first, *pair) for pair in pairwise(others)]
-    return np.reshape(triangles, (-1, 3))
+    """A zonotope is drawn as its box."""
+    # SciPy would add a third to the memory of every observer, and few draw solids.
+    from zono_diffusion.io.surface import surface
+
+    if isinstance(estimate.region, Polyhedron):
+        return surface(estimate.region.vertices)
+    low, high = estimate.region.bounds()
+    return surface(np.array(list(product(*zip(low[:3], high[:3], strict=True)))))

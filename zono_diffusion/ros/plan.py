@@ -99,6 +99,8 @@ def make_plan(options: Options) -> Plan:
             program, *arguments = rviz.command(config)
             processes.append(Process("rviz", program, parameter_arguments(clock), arguments))
     environment = _environment(options, is_demo=feed is not None)
+    if options.host and not options.discovery and _is_isolated():
+        notes.append("discovery stays on this machine; for other hosts, set discovery to subnet")
     return Plan(config, feed, nodes, _namespace(options.namespace), processes, environment, notes)
 
 
@@ -158,3 +160,8 @@ def _environment(options: Options, is_demo: bool) -> dict[str, str]:
     if discovery == "localhost":
         environment |= {"ROS_STATIC_PEERS": "", "ROS_DISCOVERY_SERVER": ""}
     return environment
+
+
+def _is_isolated() -> bool:
+    peers = os.getenv("ROS_STATIC_PEERS") or os.getenv("ROS_DISCOVERY_SERVER")
+    return not peers and os.getenv("ROS_AUTOMATIC_DISCOVERY_RANGE") in ("LOCALHOST", "OFF")

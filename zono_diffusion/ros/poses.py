@@ -17,6 +17,8 @@ SIGMAS = 3
 # For what a set does not bound. Far above any real variance, yet filters can still invert it.
 UNKNOWN_VARIANCE = 1e6
 _LEAST_VARIANCE = 1e-12
+# Covers the rounding of whoever inverts the covariance of a flat set.
+_SLACK = 1 + 1e-5
 
 
 def rounded_outward(vertices: Floats) -> Floats:
@@ -52,7 +54,7 @@ def covering_covariance(estimate: Estimate, space: int) -> Floats:
         shape = _regular((spokes.T * weights) @ spokes)
         reach = (spokes * np.linalg.solve(shape, spokes.T).T).sum(axis=1)
         weights = weights * reach / space
-    return np.asarray(_regular(shape * reach.max()) / SIGMAS**2)
+    return np.asarray(_regular(shape * reach.max() * _SLACK) / SIGMAS**2)
 
 
 def _regular(shape: Floats) -> Floats:

@@ -8,9 +8,10 @@ from geometry_msgs.msg import PointStamped
 from rclpy.node import Node
 from visualization_msgs.msg import Marker, MarkerArray
 
+from zono_diffusion.io.colours import colour_of
 from zono_diffusion.io.config import Config
 from zono_diffusion.ros import markers, qos
-from zono_diffusion.ros.markers import Pen, colour_of, pen_width
+from zono_diffusion.ros.markers import Pen, pen_width
 from zono_diffusion.ros.process import every, read_config, spin
 from zono_diffusion.ros.topics import truth_topic
 
