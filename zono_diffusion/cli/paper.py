@@ -3,9 +3,9 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from zono_diffusion.cli.options import add_output
+from zono_diffusion.cli.options import add_output, add_overrides
 from zono_diffusion.cli.progress import ProgressLine, print_notes
-from zono_diffusion.evaluation.paper import tables
+from zono_diffusion.evaluation.paper import figures, tables
 from zono_diffusion.evaluation.paper.experiment import Experiment
 from zono_diffusion.evaluation.paper.step_times import step_times
 from zono_diffusion.io.results import claim, write_whole
@@ -18,12 +18,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--log", type=Path, help="a log of the paper's system (default: simulate one)"
     )
+    add_overrides(parser)
 
 
 def execute(arguments: Namespace) -> int:
-    from zono_diffusion.evaluation.paper import figures
-
-    experiment = Experiment(arguments.log)
+    experiment = Experiment(arguments.log, tuple(arguments.overrides))
     feed, config = experiment.feed, experiment.config
     paths = [arguments.out / name for name in _FILES]
     claim(paths, arguments.overwrite)
@@ -33,7 +32,7 @@ def execute(arguments: Namespace) -> int:
     results = experiment.run(lambda done, runs: progress.show(lambda: f"run {done} of {runs}"))
     progress.clear()
     times = step_times(config.spec.motion.step(0, config.spec.period_ns))
-    contents = (
+    contents: tuple[str | bytes, ...] = (
         tables.tables_csv(results),
         tables.step_times_csv(times),
         figures.bounds_over_time(results),
@@ -43,6 +42,6 @@ def execute(arguments: Namespace) -> int:
         write_whole(path, content)
     print(f"\n{tables.as_text(results, times)}\n\nCells are mean (standard deviation).")
     if restarted := sum(bool(result.columns["recoveries"]) for result in results.values()):
-        print(f"the log breaks the paper's bounds: nodes restarted in {restarted} rows")
+        print(f"the readings break the bounds: nodes restarted in {restarted} rows")
     print(f"results are in {arguments.out}")
     return 0

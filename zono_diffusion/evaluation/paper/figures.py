@@ -19,7 +19,7 @@ _TITLES = {
 
 
 def bounds_over_time(results: Mapping[Variant, Result]) -> bytes:
-    figure = Figure(figsize=(11, 8), layout="constrained")
+    figure = Figure(figsize=(11, 8))
     figure.suptitle("Bounds of the first node, with four neighbours")
     grid = figure.subplots(len(_TITLES), 2, sharex=True, sharey=True)
     for row, (estimator, title) in zip(grid, _TITLES.items(), strict=True):
@@ -41,13 +41,13 @@ def sets_with_and_without_diffusion(
     results: Mapping[Variant, Result], positions: Mapping[str, Floats]
 ) -> bytes:
     """The whole field above, and a close view of the same sets below."""
-    figure = Figure(figsize=(10, 10.5), layout="constrained")
+    figure = Figure(figsize=(10, 11))
     grid = figure.subplots(2, 2, sharex="row", sharey="row")
     for (field, close), diffusion in zip(grid.T, (False, True), strict=True):
         drawing = results[Variant("luenberger", True, diffusion, 2)].drawing
         field.set_title("with diffusion" if diffusion else "without diffusion")
         for index, (name, position) in enumerate(positions.items()):
-            field.plot(*position[:2], "^", color=f"C{index}", label="node" if index == 0 else None)
+            field.plot(*position[:2], "^", color=f"C{index}", label=None if index else "node")
             field.annotate(name, (position[0] + 3, position[1] + 3))
         field.margins(0.1)
         _draw_sets(field, drawing)
@@ -69,7 +69,8 @@ def _draw_sets(axes: Axes, drawing: Drawing) -> None:
 
 def _png(figure: Figure) -> bytes:
     handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.axes[0].legend(handles, labels, loc="best", fontsize="small")
+    figure.set_layout_engine("constrained", rect=(0, 0.04, 1, 0.96))
+    figure.legend(handles, labels, loc="lower center", ncols=len(labels), frameon=False)
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=110)
     return image.getvalue()

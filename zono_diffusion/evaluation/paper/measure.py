@@ -8,6 +8,7 @@ from itertools import combinations, islice
 import numpy as np
 
 from zono_diffusion.evaluation.runs import Feed
+from zono_diffusion.io.logs import Series
 from zono_diffusion.observer.messages import Estimate
 from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.offline.network import Network
@@ -53,7 +54,7 @@ def measure(spec: NetworkSpec, feed: Feed) -> Result:
     seconds, stride = 0.0, math.ceil(feed.ticks / _HAUSDORFF_TICKS)
     for tick, frame in enumerate(islice(feed.frames(""), feed.ticks)):
         if frame.truth:
-            truths.update(zip(frame.truth.stamps.tolist(), frame.truth.values[:, :2], strict=True))
+            truths |= _on_ticks(frame.truth, spec)
         before = time.process_time()
         estimates = network.play(frame)
         seconds += time.process_time() - before
@@ -70,6 +71,12 @@ def measure(spec: NetworkSpec, feed: Feed) -> Result:
         "update_us": 1e6 * seconds / (feed.ticks * len(spec.nodes)),
     }
     return Result(columns, drawing)
+
+
+def _on_ticks(truth: Series, spec: NetworkSpec) -> dict[int, Floats]:
+    """By the stamp of the nearest tick, since the paper's system has no state in between."""
+    stamps = (spec.tick_of(stamp) * spec.period_ns for stamp in truth.stamps.tolist())
+    return dict(zip(stamps, truth.values[:, :2], strict=True))
 
 
 def _sample(samples: Samples, estimates: list[Estimate], truth: Floats | None, pairs: bool) -> None:

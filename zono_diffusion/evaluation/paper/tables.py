@@ -8,7 +8,7 @@ from zono_diffusion.evaluation.paper.variants import NEIGHBOURS, Variant
 
 _Columns = Mapping[str, float | None]
 _StepTimes = Mapping[str, Mapping[int, float]]
-_CELL = 17
+_LABEL, _CELL = 30, 17
 
 
 def tables_csv(results: Mapping[Variant, Result]) -> str:
@@ -40,7 +40,9 @@ def as_text(results: Mapping[Variant, Result], times: _StepTimes) -> str:
 
 def _csv(rows: Iterable[Sequence[object]]) -> str:
     def text(value: object) -> str:
-        return f"{value:.7g}" if isinstance(value, float) else str(value).lower()
+        if isinstance(value, bool):
+            return str(value).lower()
+        return f"{value:.7g}" if isinstance(value, float) else str(value)
 
     return "".join(",".join("" if v is None else text(v) for v in row) + "\n" for row in rows)
 
@@ -68,7 +70,8 @@ def _inside_and_time(columns: _Columns) -> str:
 
 def _table(title: str, rows: Mapping[str, Sequence[str]]) -> str:
     lines = {title: [f"{count} neighbours" for count in NEIGHBOURS], **rows}
+    width = max(_LABEL, *map(len, lines))
     return "\n".join(
-        f"{label:30}" + "".join(cell.rjust(_CELL) for cell in cells)
+        label.ljust(width) + "".join(cell.rjust(_CELL) for cell in cells)
         for label, cells in lines.items()
     )

@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
+from zono_diffusion.estimators.registry import ESTIMATORS
 from zono_diffusion.evaluation.paper.exact import Exact
 from zono_diffusion.observer.spec import NetworkSpec, Node
 from zono_diffusion.observer.topology import ring
@@ -31,7 +32,7 @@ class Variant(NamedTuple):
         return replace(
             spec,
             nodes=[replace(node, neighbours=links[node.name]) for node in spec.nodes],
-            estimator=self.estimator,
+            estimator=ESTIMATORS.get(self.estimator, spec.estimator),
             share_readings=self.share_readings,
             diffusion=self.diffusion,
         )
@@ -45,4 +46,11 @@ _METHODS = [
     *(("tight", *on) for on in _ABLATIONS),
     (EXACT, True, False),
 ]
-VARIANTS = [Variant(*method, count) for method, count in product(_METHODS, NEIGHBOURS)]
+
+
+def variants_for(spec: NetworkSpec) -> list[Variant]:
+    """The built-in rows, then those of the spec's estimator if it is the user's own."""
+    methods, own = list(_METHODS), spec.estimator_type
+    if own not in ESTIMATORS.values():
+        methods += [(f"{own.__module__}:{own.__name__}", *on) for on in _ABLATIONS]
+    return [Variant(*method, count) for method, count in product(methods, NEIGHBOURS)]
