@@ -38,11 +38,18 @@ bool cut_to_shell(Shape& shape, const Constraint& shell) {
   const Box<N> box(shape.vertices);
   const double margin = box.margin() + kRoundingMargin * norm(centre);
   const double outer = shell.upper() + margin, inner = shell.lower() - margin;
-  if (outer < 0) shape = {};
-  for (int i = 0; i < kMaxTangents && !shape.vertices.empty(); ++i) {
-    const Vec<N> ray = *std::max_element(shape.vertices.begin(), shape.vertices.end(),
-                                         [&](auto& a, auto& b) { return square(a) < square(b); }) -
-                       centre;
+  if (outer < 0) {
+    shape = {};
+    return true;
+  }
+  for (int i = 0; i < kMaxTangents && std::sqrt(farthest) > outer; ++i) {
+    Vec<N> ray{};
+    farthest = 0;
+    for (const auto& vertex : shape.vertices) {
+      if (square(vertex) <= farthest) continue;
+      farthest = square(vertex);
+      ray = vertex - centre;
+    }
     const double size = std::min(box.diagonal(), 2 * outer), distance = norm(ray);
     if (distance <= outer + kTangentTolerance * size) break;
     const Vec<N> unit = (1 / distance) * ray;
@@ -62,10 +69,15 @@ bool cut(Shape& shape, const Constraint& constraint) {
   return constraint.is_shell() ? cut_to_shell(shape, constraint) : cut_to_strip(shape, constraint);
 }
 
+// Returns the half-spaces that cut something off.
 template <typename Shape, std::size_t N = Shape::kDimension>
-void intersect(Shape& shape, const std::vector<Halfspace<N>>& halfspaces) {
+std::vector<Halfspace<N>> intersect(Shape& shape, const std::vector<Halfspace<N>>& halfspaces) {
   const double margin = Box<N>(shape.vertices).margin();
-  for (const auto& half : halfspaces) shape.clip({half.normal, half.offset + margin});
+  std::vector<Halfspace<N>> cutting;
+  for (const auto& half : halfspaces) {
+    if (shape.clip({half.normal, half.offset + margin})) cutting.push_back(half);
+  }
+  return cutting;
 }
 
 // Nested sets under a leaky-bucket outlier budget: sets[k] holds the robot if the bucket's level

@@ -74,9 +74,13 @@ struct Halfspace {
 
 template <std::size_t N>
 double support(const std::vector<Vec<N>>& points, const Vec<N>& direction) {
-  double best = -kInfinity;
-  for (const auto& point : points) best = std::max(best, dot(direction, point));
-  return best;
+  // Two maxima, so that neither has to wait for the other.
+  double even = -kInfinity, odd = points.empty() ? even : dot(direction, points.back());
+  for (std::size_t i = 0; i + 1 < points.size(); i += 2) {
+    even = std::max(even, dot(direction, points[i]));
+    odd = std::max(odd, dot(direction, points[i + 1]));
+  }
+  return std::max(even, odd);
 }
 
 template <std::size_t N>

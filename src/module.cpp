@@ -129,13 +129,14 @@ Object shape_missed_by(Arguments a) {
 template <typename Shape>
 Object shapes_intersect(Arguments a) {
   auto shapes = py::from_list(a[0], read_shape<Shape>);
+  std::vector<Halfspace<Shape::kDimension>> halfspaces;
   for (const Shape& other : py::from_list(a[1], read_shape<Shape>)) {
-    const auto halfspaces = other.halfspaces();
-    for (Shape& shape : shapes) {
-      if (other.vertices.empty()) shape = {};
-      intersect(shape, halfspaces);
-    }
+    if (other.vertices.empty()) shapes.assign(shapes.size(), {});
+    const auto own = other.halfspaces();
+    halfspaces.insert(halfspaces.end(), own.begin(), own.end());
   }
+  // What leaves a set whole does so too for those nested in it.
+  for (std::size_t k = shapes.size(); k-- > 0;) halfspaces = intersect(shapes[k], halfspaces);
   return write_simplified(shapes);
 }
 

@@ -3,12 +3,12 @@
 namespace zono {
 namespace {
 
-// A disc is grown as the 32-gon around it, which is at most 0.5 % wider.
-constexpr int kDiscGenerators = 16;
+// A corner is rounded in turns of at most this angle, which is at most 0.5 % wider than the arc.
+const double kRoundingTurn = std::acos(-1.0) / 16;
 // The zonotope is for consumers that cannot take the polygon, and more generators gain it little.
 constexpr std::size_t kEnclosingGenerators = 8;
 // An edge goes, even below the cap, when that adds less than this share of the area.
-constexpr double kNegligibleArea = 1e-5;
+constexpr double kNegligibleArea = 5e-5;
 
 double cross(const Vec2& a, const Vec2& b) { return a[0] * b[1] - a[1] * b[0]; }
 
@@ -35,16 +35,80 @@ Polygon minkowski_sum(const std::vector<Vec2>& a, const std::vector<Vec2>& b) {
   return sum;
 }
 
-const std::vector<Vec2>& unit_disc_generators() {
-  static const std::vector<Vec2> generators = [] {
-    const double turn = std::acos(-1.0) / kDiscGenerators, length = std::tan(turn / 2);
-    std::vector<Vec2> all;
-    for (int i = 0; i < kDiscGenerators; ++i) {
-      all.push_back(length * Vec2{{std::cos(i * turn), std::sin(i * turn)}});
+// Moves every edge of a hull outward, and fills each corner with tangents to its arc.
+Polygon grown(const std::vector<Vec2>& hull, double radius) {
+  static const double c = std::cos(kRoundingTurn), s = std::sin(kRoundingTurn);
+  const std::size_t n = hull.size();
+  const auto normal_after = [&](std::size_t i) {
+    // A point is taken as two corners, back to back.
+    if (n == 1) return Vec2{{i ? 1.0 : -1.0, 0}};
+    const Vec2 edge = hull[i + 1 < n ? i + 1 : 0] - hull[i];
+    const double length = norm(edge) > 1e-100 ? norm(edge) : std::hypot(edge[0], edge[1]);
+    return Vec2{{edge[1] / length, -edge[0] / length}};
+  };
+  Polygon result;
+  result.vertices.reserve(n + 34);
+  Vec2 from = n == 1 ? Vec2{{1, 0}} : normal_after(n - 1);
+  for (std::size_t i = 0; i < std::max<std::size_t>(n, 2); ++i) {
+    const Vec2 &corner = hull[std::min(i, n - 1)], last = normal_after(i);
+    for (bool done = false; !done;) {
+      done = !(dot(from, last) < c);
+      const Vec2 to = done ? last : Vec2{{c * from[0] - s * from[1], s * from[0] + c * from[1]}};
+      result.vertices.push_back(corner + (radius / (1 + dot(from, to))) * (from + to));
+      from = to;
     }
-    return all;
-  }();
-  return generators;
+  }
+  return result;
+}
+
+constexpr auto precedes = [](const Vec2& a, const Vec2& b) {
+  return a[0] < b[0] || (a[0] == b[0] && a[1] < b[1]);
+};
+
+// A convex loop is one rising and one falling run, so merging them sorts it in linear time.
+std::vector<Vec2> sorted(const std::vector<Vec2>& loop) {
+  const std::size_t n = loop.size();
+  std::vector<Vec2> points(n);
+  std::size_t up = std::min_element(loop.begin(), loop.end(), precedes) - loop.begin();
+  std::size_t down = (up ? up : n) - 1;
+  for (Vec2& point : points) {
+    if (precedes(loop[down], loop[up])) {
+      point = loop[down];
+      down = (down ? down : n) - 1;
+    } else {
+      point = loop[up];
+      up = up + 1 < n ? up + 1 : 0;
+    }
+  }
+  if (!std::is_sorted(points.begin(), points.end(), precedes)) {
+    std::sort(points.begin(), points.end(), precedes);
+  }
+  return points;
+}
+
+// Andrew's monotone chain.
+Polygon hull_of_sorted(std::vector<Vec2> points) {
+  points.erase(std::unique(points.begin(), points.end()), points.end());
+  if (points.size() < 3) return {std::move(points)};
+  std::vector<Vec2> chain(2 * points.size());
+  std::size_t size = 0;
+  const auto extend = [&](const Vec2& point, std::size_t floor) {
+    while (size >= floor && cross(chain[size - 1] - chain[size - 2], point - chain[size - 1]) <= 0) {
+      --size;
+    }
+    chain[size++] = point;
+  };
+  // Each chain needs only the points on its side of the line between the two ends.
+  const Vec2 first = points.front(), across = points.back() - first;
+  for (const Vec2& point : points) {
+    if (cross(across, point - first) <= 0) extend(point, 2);
+  }
+  const std::size_t floor = size + 1;
+  for (std::size_t i = points.size() - 1; i-- > 0;) {
+    if (cross(across, points[i] - first) >= 0) extend(points[i], floor);
+  }
+  chain.resize(size - 1);
+  return {std::move(chain)};
 }
 
 // What it costs to drop the edge after corner i by extending the edges on either side of it.
@@ -54,9 +118,10 @@ struct Removal {
 };
 
 Removal removal(const std::vector<Vec2>& v, std::size_t i) {
-  const std::size_t n = v.size();
-  const Vec2 &from = v[i], &to = v[(i + 1) % n];
-  const Vec2 in = from - v[(i + n - 1) % n], edge = to - from, out = v[(i + 2) % n] - to;
+  const std::size_t n = v.size(), next = i + 1 < n ? i + 1 : 0;
+  const Vec2 &from = v[i], &to = v[next];
+  const Vec2 in = from - v[(i ? i : n) - 1], edge = to - from;
+  const Vec2 out = v[next + 1 < n ? next + 1 : 0] - to;
   const double turn = cross(in, out);
   if (!(turn > 0)) return {kInfinity, from};
   const double along = std::max(cross(edge, out) / turn, 0.0);
@@ -67,32 +132,13 @@ Removal removal(const std::vector<Vec2>& v, std::size_t i) {
 
 }  // namespace
 
-// Andrew's monotone chain.
-Polygon Polygon::hull(std::vector<Vec2> points) {
-  std::sort(points.begin(), points.end(), [](const Vec2& a, const Vec2& b) {
-    return a[0] < b[0] || (a[0] == b[0] && a[1] < b[1]);
-  });
-  points.erase(std::unique(points.begin(), points.end()), points.end());
-  if (points.size() < 3) return {points};
-  std::vector<Vec2> chain(2 * points.size());
-  std::size_t size = 0;
-  const auto extend = [&](const Vec2& point, std::size_t floor) {
-    while (size >= floor && cross(chain[size - 1] - chain[size - 2], point - chain[size - 1]) <= 0) {
-      --size;
-    }
-    chain[size++] = point;
-  };
-  for (const Vec2& point : points) extend(point, 2);
-  const std::size_t floor = size + 1;
-  for (std::size_t i = points.size() - 1; i-- > 0;) extend(points[i], floor);
-  chain.resize(size - 1);
-  return {std::move(chain)};
-}
+Polygon Polygon::hull(const std::vector<Vec2>& points) { return hull_of_sorted(sorted(points)); }
 
 Polygon Polygon::hull(const Polygon& a, const Polygon& b) {
-  std::vector<Vec2> points = a.vertices;
-  points.insert(points.end(), b.vertices.begin(), b.vertices.end());
-  return hull(std::move(points));
+  const auto left = sorted(a.vertices), right = sorted(b.vertices);
+  std::vector<Vec2> points(left.size() + right.size());
+  std::merge(left.begin(), left.end(), right.begin(), right.end(), points.begin(), precedes);
+  return hull_of_sorted(std::move(points));
 }
 
 Polygon Polygon::zonotope(const Vec2& centre, std::vector<Vec2> generators) {
@@ -112,14 +158,14 @@ Polygon Polygon::zonotope(const Vec2& centre, std::vector<Vec2> generators) {
     points.push_back(centre - corner);
     corner = corner + 2.0 * entry.second;
   }
-  return hull(std::move(points));
+  return hull(points);
 }
 
 std::vector<Halfspace<2>> Polygon::halfspaces() const {
   // The axes close a point or a segment, which its edges alone do not.
   std::vector<Vec2> normals{{{1, 0}}, {{-1, 0}}, {{0, 1}}, {{0, -1}}};
   for (std::size_t i = 0; i < vertices.size(); ++i) {
-    const Vec2 edge = vertices[(i + 1) % vertices.size()] - vertices[i];
+    const Vec2 edge = vertices[i + 1 < vertices.size() ? i + 1 : 0] - vertices[i];
     const double length = norm(edge);
     if (length > 0) normals.push_back({{edge[1] / length, -edge[0] / length}});
   }
@@ -214,7 +260,7 @@ void Polygon::exclude_ball(const Vec2& centre, double radius) {
 }
 
 void Polygon::simplify() {
-  vertices = hull(std::move(vertices)).vertices;
+  vertices = hull(vertices).vertices;
   const double negligible = kNegligibleArea * volume();
   std::vector<Removal> removals(vertices.size());
   for (std::size_t i = 0; i < vertices.size(); ++i) removals[i] = removal(vertices, i);
@@ -227,7 +273,9 @@ void Polygon::simplify() {
     vertices.erase(vertices.begin() + i);
     removals.erase(best);
     const std::size_t n = vertices.size();
-    for (std::size_t k = i + n - 2; k <= i + n + 1; ++k) removals[k % n] = removal(vertices, k % n);
+    for (std::size_t k = (i + n - 2) % n, count = 0; count < 4; ++count, k = k + 1 < n ? k + 1 : 0) {
+      removals[k] = removal(vertices, k);
+    }
   }
 }
 
@@ -235,14 +283,13 @@ Polygon Polygon::moved(const Step<2>& step) const {
   if (vertices.empty()) return {};
   std::vector<Vec2> generators = step.generators;
   const double margin = step.margin(vertices);
-  if (step.radius > 0) {
-    for (const Vec2& g : unit_disc_generators()) generators.push_back((step.radius + margin) * g);
-  } else {
-    generators.push_back({{margin, 0}});
-    generators.push_back({{0, margin}});
+  if (step.radius <= 0) generators.insert(generators.end(), {{{margin, 0}}, {{0, margin}}});
+  Polygon result = hull(step.map(vertices));
+  if (!generators.empty()) {
+    result = minkowski_sum(result.vertices, zonotope({}, std::move(generators)).vertices);
+    if (step.radius > 0) result = hull(result.vertices);
   }
-  Polygon result = minkowski_sum(hull(step.map(vertices)).vertices,
-                                 zonotope({}, std::move(generators)).vertices);
+  if (step.radius > 0) result = grown(result.vertices, step.radius + margin);
   result.simplify();
   return result;
 }

@@ -13,7 +13,7 @@ struct Polygon {
 
   std::vector<Vec2> vertices;
 
-  static Polygon hull(std::vector<Vec2> points);
+  static Polygon hull(const std::vector<Vec2>& points);
   static Polygon hull(const Polygon& a, const Polygon& b);
   static Polygon zonotope(const Vec2& centre, std::vector<Vec2> generators);
 
