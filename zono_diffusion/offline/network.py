@@ -10,7 +10,7 @@ from zono_diffusion.io.scenario import Faults
 from zono_diffusion.io.text import near_match
 from zono_diffusion.models.stamps import to_seconds, to_stamp
 from zono_diffusion.observer.health import Health
-from zono_diffusion.observer.messages import Estimate
+from zono_diffusion.observer.messages import Estimate, NeighbourMessage
 from zono_diffusion.observer.observer import Observer, Wait, deadline
 from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.offline.frames import Frame
@@ -32,6 +32,7 @@ class Network:
         skew, chance = to_stamp(self._faults.skew), random.Random(self._faults.seed)
         self._offsets = {name: chance.randint(-skew, skew) for name in spec.by_name}
         self._tick = 0
+        self.last_sent: list[NeighbourMessage] = []
         self.health = {name: Health() for name in spec.by_name}
         self._alive = {name: self._started(name) for name in spec.by_name}
         self._apply_outages()
@@ -58,7 +59,7 @@ class Network:
 
     def step(self) -> list[Estimate]:
         """Runs one tick, and returns the sets that the nodes published."""
-        published, time = [], self.time
+        published, self.last_sent, time = [], [], self.time
         for wait in Wait:
             arriving, now = self._radio.next_round(), deadline(self.spec, self._tick, wait)
             for name, observer in self._alive.items():
@@ -68,6 +69,7 @@ class Network:
                 outbox = observer.advance(own_now)
                 for message in outbox.shared:
                     self._radio.send(message, time)
+                self.last_sent += outbox.shared
                 published += outbox.published
         self._tick += 1
         self._apply_outages()

@@ -1,0 +1,58 @@
+"""The peer: a central, gated, constant-velocity range EKF on FilterPy."""
+
+import numpy as np
+from filterpy.kalman import ExtendedKalmanFilter
+
+from zono_diffusion.sets.arrays import Floats
+
+_GATE_SIGMAS = 3.0
+# After this many gated readings in a row the filter is lost, and takes the next one.
+_MOST_GATED = 16
+
+
+class RangeEkf:
+    """The state is x, y and their speeds. `acceleration` is a spectral density, in m2/s3."""
+
+    def __init__(self, position: Floats, sigma: float, acceleration: float) -> None:
+        self.filter = ExtendedKalmanFilter(dim_x=4, dim_z=1)
+        self.filter.x = np.append(position, [0, 0])[:, None]
+        self.filter.R = np.array([[sigma**2]])
+        self._acceleration = acceleration
+        self._gated = 0
+
+    def set_step(self, seconds: float) -> None:
+        self.filter.F, self.filter.Q = self._motion(seconds)
+
+    def passes_gate(self, distance: float, anchor: Floats, height: float) -> bool:
+        state = self.filter.x
+        H = _jacobian(state, anchor, height)
+        variance = (H @ self.filter.P @ H.T + self.filter.R).item()
+        near = (distance - _range(state, anchor, height).item()) ** 2 <= _GATE_SIGMAS**2 * variance
+        self._gated = 0 if near else self._gated + 1
+        return bool(near or self._gated > _MOST_GATED)
+
+    def update(self, distance: float, anchor: Floats, height: float) -> None:
+        where = anchor, height
+        self.filter.update(distance, _jacobian, _range, args=where, hx_args=where)
+
+    def position_after(self, seconds: float) -> tuple[Floats, Floats]:
+        """The mean and the covariance, leaving the filter as it is."""
+        F, Q = self._motion(seconds)
+        return (F @ self.filter.x)[:2, 0], (F @ self.filter.P @ F.T + Q)[:2, :2]
+
+    def _motion(self, t: float) -> tuple[Floats, Floats]:
+        F = np.array([[1, 0, t, 0], [0, 1, 0, t], [0, 0, 1, 0], [0, 0, 0, 1.0]])
+        a, b = t**3 / 3, t**2 / 2
+        Q = np.array([[a, 0, b, 0], [0, a, 0, b], [b, 0, t, 0], [0, b, 0, t]])
+        return F, self._acceleration * Q
+
+
+def _range(state: Floats, anchor: Floats, height: float) -> Floats:
+    dx, dy = state[0, 0] - anchor[0], state[1, 0] - anchor[1]
+    return np.array([[(dx * dx + dy * dy + height * height) ** 0.5]])
+
+
+def _jacobian(state: Floats, anchor: Floats, height: float) -> Floats:
+    dx, dy = state[0, 0] - anchor[0], state[1, 0] - anchor[1]
+    length = (dx * dx + dy * dy + height * height) ** 0.5 or 1.0
+    return np.array([[dx / length, dy / length, 0.0, 0.0]])
