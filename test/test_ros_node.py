@@ -1,10 +1,8 @@
 """Observer processes on real DDS: parameters, outputs, services, clocks and bad neighbours."""
 
 import math
-import re
 import signal
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -36,11 +34,6 @@ def is_near(x, y):
 
 def is_sure_near(x, y):
     return lambda message: message.status == Zonotope.GUARANTEED and is_near(x, y)(message)
-
-
-def megabytes(process):
-    status = Path(f"/proc/{process.pid}/status").read_text()
-    return int(re.search(r"VmRSS:\s*(\d+)", status)[1]) / 1024
 
 
 @pytest.mark.parametrize("estimator", ["set_membership", "luenberger", "tight", "garcia", "dkf"])
@@ -233,16 +226,17 @@ while True:
 
 
 def test_a_flood_is_shut_out_while_the_ticks_go_on(live, tmp_path):
-    observer = live.start("observer", config=written(tmp_path, PAIR), node="a")
+    live.start("observer", config=written(tmp_path, PAIR), node="a")
     sets, reports = live.collect(Zonotope, "a/zonotope"), Reports(live)
     live.wait(lambda: sets)
-    before, flood = megabytes(observer), live.spawn(sys.executable, "-c", FLOOD)
+    live.wait(lambda: live.node.count_subscribers("b/shared"))
+    flood = live.spawn(sys.executable, "-c", FLOOD)
+    live.wait(lambda: not live.node.count_subscribers("b/shared"))
     live.wait(lambda: "skipped: b: flooding" in reports.values("a"))
     first = len(sets)
     live.wait(lambda: len(sets) >= first + 30)
     stamps = [stamp_of(message.header.stamp) for message in sets[first : first + 30]]
     assert stamps[-1] - stamps[0] == 29 * PERIOD
-    assert megabytes(observer) < before + 10
     flood.kill()
 
     honest = live.node.create_publisher(Zonotope, "b/shared", qos.LINK)

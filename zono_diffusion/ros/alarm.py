@@ -3,13 +3,19 @@
 from collections.abc import Callable
 from inspect import Signature
 
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+
+# The events executor piles up events without end for a timer that is due as soon as it is set.
+# So an alarm that is already due rings after this much real time.
+_SOON_SECONDS = 0.0005
 
 
 class Alarm:
     """Rings at the earliest instant asked for, behind the messages that came before it.
 
-    It can also ring early, as when the clock jumps back. The callback must set it again.
+    It can also ring early, as at the start or when the clock jumps back. The callback must set it
+    again.
     """
 
     # The executor inspects a timer's callback at every call, which this cuts short.
@@ -18,13 +24,21 @@ class Alarm:
     def __init__(self, node: Node, callback: Callable[[], None]) -> None:
         self._callback = callback
         self._due: int | None = None
-        self._timer = node.create_timer(0.001, self)
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._armed = self._soon = node.create_timer(_SOON_SECONDS, self, clock=steady)
+        self._later = node.create_timer(1.0, self, autostart=False)
 
     def set(self, due: int, now: int) -> None:
-        if self._due is None or due < self._due:
-            self._due = due
-            self._timer.timer_period_ns = max(due - now, 0)
-            self._timer.reset()
+        if self._due is not None and due >= self._due:
+            return
+        self._due = due
+        timer = self._later if due > now else self._soon
+        if timer is not self._armed:
+            self._armed.cancel()
+            self._armed = timer
+        if due > now:
+            timer.timer_period_ns = due - now
+        timer.reset()
 
     def __call__(self) -> None:
         self._due = None

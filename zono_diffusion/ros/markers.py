@@ -1,6 +1,6 @@
 """What RViz draws."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 
 import numpy as np
@@ -84,6 +84,12 @@ class SetPainter:
         self._colour = colour_of(list(spec.by_name).index(name))
         self._width = pen_width(spec)
         self._pen = Pen(spec.frame, max(3 * spec.period, 0.5))
+        self._surface: Callable[[Floats], Floats] | None = None
+        if spec.setting.space == 3:
+            # It brings in SciPy, which would add a third to the memory of a node in the plane.
+            from zono_diffusion.io.surface import surface
+
+            self._surface = surface
 
     def markers(self, estimate: Estimate) -> MarkerArray:
         name = "/".join(filter(None, estimate.origin[:2]))
@@ -91,7 +97,7 @@ class SetPainter:
         colour, width = (ALARM, 3 * self._width) if recovering else (self._colour, self._width)
         ring = np.concatenate([estimate.polygon, estimate.polygon[:1]])
         markers = [self._pen.shape((name, 0), Marker.LINE_STRIP, ring, width, colour)]
-        if self._spec.setting.space == 3 and len(triangles := _surface(estimate)):
+        if self._surface and len(triangles := self._surface(_corners(estimate))):
             glass = (*colour, 0.25)
             markers.append(self._pen.shape((name, 1), Marker.TRIANGLE_LIST, triangles, 1.0, glass))
         if recovering:
@@ -101,12 +107,9 @@ class SetPainter:
         return MarkerArray(markers=markers)
 
 
-def _surface(estimate: Estimate) -> Floats:
+def _corners(estimate: Estimate) -> Floats:
     """A zonotope is drawn as its box."""
-    # SciPy would add a third to the memory of every observer, and few draw solids.
-    from zono_diffusion.io.surface import surface
-
     if isinstance(estimate.region, Polyhedron):
-        return surface(estimate.region.vertices)
+        return estimate.region.vertices
     low, high = estimate.region.bounds()
-    return surface(np.array(list(product(*zip(low[:3], high[:3], strict=True)))))
+    return np.array(list(product(*zip(low[:3], high[:3], strict=True))))
