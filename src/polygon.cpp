@@ -3,8 +3,8 @@
 namespace zono {
 namespace {
 
-// A corner is rounded in turns of at most this angle, which is at most 0.5 % wider than the arc.
-const double kRoundingTurn = std::acos(-1.0) / 16;
+// A corner is rounded in turns between these angles, which leave it 0.5 to 2 % wider than its arc.
+const double kFinestTurn = std::acos(-1.0) / 16, kCoarsestTurn = 2 * kFinestTurn;
 // The zonotope is for consumers that cannot take the polygon, and more generators gain it little.
 constexpr std::size_t kEnclosingGenerators = 8;
 // An edge goes, even below the cap, when that adds less than this share of the area.
@@ -36,8 +36,12 @@ Polygon minkowski_sum(const std::vector<Vec2>& a, const std::vector<Vec2>& b) {
 }
 
 // Moves every edge of a hull outward, and fills each corner with tangents to its arc.
-Polygon grown(const std::vector<Vec2>& hull, double radius) {
-  static const double c = std::cos(kRoundingTurn), s = std::sin(kRoundingTurn);
+Polygon grown(const Polygon& polygon, double radius) {
+  // Two tangents that differ by t stick out by an area of about radius^2 t^3 / 24.
+  const double spare = kNegligibleArea * std::abs(polygon.volume());
+  const double turn = std::clamp(std::cbrt(24 * spare / radius / radius), kFinestTurn, kCoarsestTurn);
+  const double c = std::cos(turn), s = std::sin(turn);
+  const std::vector<Vec2>& hull = polygon.vertices;
   const std::size_t n = hull.size();
   const auto normal_after = [&](std::size_t i) {
     // A point is taken as two corners, back to back.
@@ -289,8 +293,8 @@ Polygon Polygon::moved(const Step<2>& step) const {
     result = minkowski_sum(result.vertices, zonotope({}, std::move(generators)).vertices);
     if (step.radius > 0) result = hull(result.vertices);
   }
-  if (step.radius > 0) result = grown(result.vertices, step.radius + margin);
-  result.simplify();
+  if (step.radius > 0) result = grown(result, step.radius + margin);
+  if (step.radius <= 0 || result.vertices.size() > kMaxVertices) result.simplify();
   return result;
 }
 

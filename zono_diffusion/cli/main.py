@@ -1,6 +1,7 @@
 """Picks the subcommand, and turns errors and interrupts into exit codes."""
 
 import argparse
+import gc
 import io
 import os
 import signal
@@ -39,6 +40,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A large network replaces many objects each tick, and none is in a cycle.
+    gc.set_threshold(100_000)
     try:
         return _execute(words)
     except BrokenPipeError:

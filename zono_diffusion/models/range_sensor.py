@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from zono_diffusion.errors import InputError
 from zono_diffusion.models.sensor import SensorModel
 from zono_diffusion.sets.arrays import Floats, checked, non_negative
-from zono_diffusion.sets.constraints import shells
+from zono_diffusion.sets.constraints import LOWER, UPPER, shells
 
 
 class RangeSensor(SensorModel):
@@ -34,16 +34,20 @@ class RangeSensor(SensorModel):
             raise InputError("scale plus the lower error_per_metre must be positive")
         self._bias = float(checked("bias", bias))
         self._height = abs(float(checked("height", height)))
-        self._centre = np.pad(self.anchor, (0, max(states - len(self.anchor), 0)))
+        centre = np.pad(self.anchor, (0, max(states - len(self.anchor), 0)))
+        # Each column of a row is (reading - shift) * gain + constant, which is quick to compute.
+        self._constant = shells(centre, 0.0, 0.0)
+        self._shift, self._gain = np.zeros((2, len(self._constant)))
+        self._shift[[UPPER, LOWER]] = self._bias + self._error
+        self._gain[[UPPER, LOWER]] = 1 / self._slope
 
     def constraints(self, times: Floats, values: Floats) -> Floats:
-        nearest = (values - (self._bias + self._error[1])) / self._slope[1]
-        farthest = (values - (self._bias + self._error[0])) / self._slope[0]
+        table = (values[..., None] - self._shift) * self._gain + self._constant
         if self._height:
             # Padded first, since the root magnifies rounding right below the anchor.
-            nearest = self._on_ground(nearest * (1 - 1e-12))
-            farthest = self._on_ground(farthest * (1 + 1e-12))
-        return shells(self._centre, nearest, farthest)
+            table[..., LOWER] = self._on_ground(table[..., LOWER] * (1 - 1e-12))
+            table[..., UPPER] = self._on_ground(table[..., UPPER] * (1 + 1e-12))
+        return table
 
     def simulate(self, time: float, state: Floats, noise: Floats) -> Floats:
         ground = np.linalg.norm(state[: len(self.anchor)] - self.anchor)
