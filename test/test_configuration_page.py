@@ -23,6 +23,7 @@ LIMITS = {
     "Neighbours of a node": limits.MAX_NEIGHBOURS,
     "Sensors of a node": limits.MAX_SENSORS_PER_NODE,
     "Targets": limits.MAX_TARGETS,
+    "Anchors for": limits.MAX_CALIBRATED_ANCHORS,
     "States": limits.MAX_DIMENSION,
     "Generators": limits.MAX_GENERATORS,
     "Outlier budget": limits.MAX_OUTLIER_BUDGET,

@@ -89,6 +89,8 @@ def _nodes(proposal: Proposal, kept: Kept) -> Iterator[str]:
     yield "# of error, plus those of error_per_metre times the distance."
     yield "sensor_defaults:"
     yield f"  scale: {_flow(round(proposal.scale, 5))}"
+    if not any(kept.sensors.values()):
+        yield _line("  # topic: /uwb/{sensor}", "to run on a robot, name its topics")
     yield "nodes:"
     for node, anchors in site.sensors.items():
         yield f"  {_flow(node)}:"

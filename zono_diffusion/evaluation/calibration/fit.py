@@ -17,6 +17,8 @@ from zono_diffusion.models.speed_bound import OdometryBounds
 
 # The upper bound gets more, since a blocked path makes ranges too long, and in runs.
 _LOWER_MARGIN, _UPPER_MARGIN = 1.13, 1.2
+# A log of n readings adds this over n to both, since a short one may have been a calm one.
+_SHORT_LOG_READINGS = 60
 _SPEED_MARGIN = 1.15
 # With odometry the speed bound serves only across gaps, so a wide margin costs little.
 _SPEED_MARGIN_WITH_ODOMETRY = 1.3
@@ -74,6 +76,8 @@ class Fit:
         low, high = low * _LOWER_MARGIN, high * _UPPER_MARGIN
         if not outliers.budget:
             low, high = max(low, normal_extreme(below)), max(high, normal_extreme(above))
+        brevity = 1 + _SHORT_LOG_READINGS / len(times)
+        low, high = low * brevity, high * brevity
         # Both sides fill one bucket.
         while not all(
             keeps_budget(times[rows][(below[rows] > low) | (above[rows] > high)], outliers)

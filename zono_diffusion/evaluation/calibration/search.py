@@ -27,8 +27,9 @@ _PER_NODE = ((1, 16), (2, 8), (3, 6), (4, 6))
 _LONGEST_DOUBT = 0.6
 # Cuts a second at one node. More would strain a small board.
 _MOST_CUTS = 2_500
-# A budget guards against spikes that the log did not have, which is worth this much area.
-_BUDGET_BONUS = 1.1
+# A budget guards against spikes that the log did not have. Its first reading is worth this much
+# area, and each further one that much.
+_FIRST_BONUS, _FURTHER_BONUS = 1.1, 1.04
 # Using the odometry's heading is one more assumption, so it must gain this much.
 _HEADING_PENALTY = 1.1
 _ODD_SCALE, _STANDING, _FEW_READINGS = 0.2, 0.05, 50
@@ -45,7 +46,8 @@ class Trial:
 
     @property
     def rank(self) -> tuple[float, int, float]:
-        bonus = _BUDGET_BONUS if self.proposal.tolerance.outliers.budget else 1
+        budget = self.proposal.tolerance.outliers.budget
+        bonus = _FIRST_BONUS * _FURTHER_BONUS ** (budget - 1) if budget else 1
         penalty = _HEADING_PENALTY if self.use is OdometryUse.HEADING else 1
         containment = min(self.unseen.containment, self.final.containment)
         recoveries = self.unseen.recoveries + self.final.recoveries
