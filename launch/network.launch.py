@@ -4,18 +4,21 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction
 from launch_ros.actions import Node
 
+from zono_diffusion.ros.children import interrupt_shield
 from zono_diffusion.ros.launch_arguments import ARGUMENTS, options_from
 from zono_diffusion.ros.plan import PACKAGE, make_plan
 
 
 def start_network(context):
     plan = make_plan(options_from(context.launch_configurations))
+    shield = " ".join(interrupt_shield()) or None
     nodes = [
         Node(
             package=None if process.label == "rviz" else PACKAGE,
             executable=process.program,
             exec_name=process.label.replace(" ", "_"),
             namespace=plan.namespace.lstrip("/") or None,
+            prefix=None if process.label == "rviz" else shield,
             arguments=process.arguments,
             ros_arguments=process.ros_arguments,
             additional_env=plan.environment,

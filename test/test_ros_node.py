@@ -3,6 +3,7 @@
 import math
 import signal
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ pytest.importorskip("rclpy", reason="needs ROS 2; use scripts/test")
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PolygonStamped, PoseWithCovarianceStamped
-from live import live
+from live import live, node_command
 from ros_stage import PAIR, PERIOD, Reports, Stage, after, box, written
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
@@ -22,6 +23,7 @@ from zono_diffusion.io.config import load_config
 from zono_diffusion.msg import Measurements, Reading, Zonotope
 from zono_diffusion.offline.network import Network
 from zono_diffusion.ros import qos
+from zono_diffusion.ros.children import interrupt_shield
 from zono_diffusion.ros.conversion import header_message, stamp_of
 
 pytestmark = pytest.mark.ros
@@ -95,6 +97,15 @@ def test_a_wrong_parameter_ends_the_node_with_the_reason(live, program, paramete
     process = live.start(program, **parameters)
     assert process.wait(60) == 2
     assert words in process.output
+
+
+def test_ctrl_c_while_a_launched_node_loads_ends_it_cleanly(live):
+    if not (shield := interrupt_shield()):
+        pytest.skip("this `env` cannot block a signal")
+    observer = live.spawn(*shield, *node_command("observer", node="n1"))
+    live.wait(lambda: "numpy" in Path(f"/proc/{observer.pid}/maps").read_text())
+    assert observer.stop(signal.SIGINT) == 0
+    assert observer.output == ""
 
 
 def test_outputs_reset_and_pose_estimate(live, tmp_path):

@@ -56,6 +56,13 @@ class Children:
         self._running = []
 
 
+def interrupt_shield() -> list[str]:
+    """Words before a node's command that hold Ctrl-C back while Python loads, where `env` can."""
+    shield = ["env", "--block-signal=INT"]
+    works = subprocess.run([*shield, "true"], capture_output=True, check=False).returncode == 0
+    return shield if works else []
+
+
 def describe_exit(code: int) -> str:
     return f"was killed ({signal.strsignal(-code)})" if code < 0 else f"exited with code {code}"
 

@@ -38,6 +38,7 @@ class Group:
         self._queue: deque[tuple[Link, NeighbourMessage]] = deque()
         self._started = self._delivering = False
         self._inputs = 0
+        self.last_now: int | None = None
 
     def add(self, station: Station) -> None:
         self._stations.append(station)
@@ -52,7 +53,7 @@ class Group:
 
     def now(self) -> int | None:
         """None until the clock starts, which starts the observers."""
-        now = clock_now(self._node)
+        now = self.last_now = clock_now(self._node)
         if now and not self._started:
             self._started = True
             for station in self._stations:

@@ -95,7 +95,7 @@ class ObserverNode(Node):
         self.group.after_input(station, now)
 
     def _wake(self) -> None:
-        if now := self.group.now():
+        if now := self.group.last_now:
             for station in self._stations.values():
                 self.group.after_input(station, now)
 
@@ -103,7 +103,8 @@ class ObserverNode(Node):
         for link in self._remote_links:
             link.listen()
         # A system clock that is set back rings no alarm.
-        self._wake()
+        if self.group.now():
+            self._wake()
         self._reporter.publish()
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:

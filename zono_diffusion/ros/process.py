@@ -51,7 +51,8 @@ def read_config(node: Node) -> Config:
 
 def clock_now(node: Node) -> int | None:
     """Nanoseconds, or None while a simulated clock has not started."""
-    return int(node.get_clock().now().nanoseconds) or None
+    # Clock.now() costs twice as much, which shows at a call for each message.
+    return int(node.get_clock().handle.get_now().nanoseconds) or None
 
 
 def every(node: Node, seconds: float, callback: Callable[[], None]) -> None:
@@ -69,6 +70,8 @@ def stop_requests() -> Iterator[list[int]]:
         for number in wanted
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN
     }
+    # The launch file holds Ctrl-C back until now.
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, wanted)
     try:
         yield received
     finally:
