@@ -14,6 +14,7 @@ import pytest
 import shapely
 from bag_writer import EPOCH, FORMATS, SECOND, header, write_bag, xyz
 from damage import damaged
+from public_logs import DATA, needs_logs
 from rosbags import rosbag2
 from scipy.spatial.transform import Rotation
 
@@ -22,7 +23,7 @@ from zono_diffusion.errors import InputError
 from zono_diffusion.io.bags import read_recording
 from zono_diffusion.io.config import load_config
 
-NAV2 = Path(__file__).resolve().parents[2] / "shared" / "data" / "nav2_bag"
+NAV2 = DATA / "nav2_bag"
 RANGE, POINT = "sensor_msgs/msg/Range", "geometry_msgs/msg/PointStamped"
 ODOMETRY, TF = "nav_msgs/msg/Odometry", "tf2_msgs/msg/TFMessage"
 UPRIGHT = Rotation.identity()
@@ -370,7 +371,7 @@ def test_a_damaged_bag_is_refused_or_gives_ordered_finite_series(robot, tmp_path
     assert 0 < read_count < 12
 
 
-@pytest.mark.skipif(not NAV2.is_dir(), reason=f"the public logs are not in {NAV2.parent}")
+@needs_logs
 def test_the_nav2_bag_holds_the_pose_that_tf_gives(tmp_path):
     """There is no truth. Odometry moved into the map by /tf is AMCL's pose between its messages."""
     options = ["--set", "truth.topic=/odom"]

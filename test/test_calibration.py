@@ -6,6 +6,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pytest
 import yaml
+from bag_writer import header, write_bag, xyz
 from public_logs import needs_logs, write_part
 
 from zono_diffusion.cli.main import main
@@ -180,6 +181,37 @@ def test_keeps_the_nodes_and_topics_of_a_given_configuration(tmp_path):
         (n.name, list(n.sensors), n.neighbours) for n in before.spec.nodes
     ]
     assert config.spec.motion.speed < 1
+
+
+def test_a_bag_gives_a_configuration_that_replays_it(tmp_path, capsys):
+    random, rows = np.random.default_rng(0), []
+    for i, time in enumerate(np.arange(0, 26, 0.05).tolist()):
+        name, position = "abcd"[i % 4], path_at([time])[0]
+        reading = np.linalg.norm(position - ANCHORS[name]) + random.uniform(0.2, 0.4)
+        stamped = {"header": header(time, "map")}
+        odometry = stamped | {"pose": {"pose": {"position": xyz(*(position[::-1] * [1, -1]))}}}
+        rows += [
+            (time, f"/uwb/{name}", "sensor_msgs/msg/Range", stamped | {"range": reading}),
+            (time, "/mocap", "geometry_msgs/msg/PointStamped", stamped | {"point": xyz(*position)}),
+            (time, "/odom", "nav_msgs/msg/Odometry", odometry),
+        ]
+    bag = write_bag(tmp_path / "bag", rows)
+    assert "names its topics" in refusal(capsys, bag)
+    settings = {
+        "workspace": [[0, 8], [0, 6]],
+        "motion": {"speed": 5},
+        "truth": {"topic": "/mocap"},
+        "odometry": {"topic": "/odom"},
+        "sensor_defaults": {"topic": "/uwb/{sensor}", "bound": 9},
+        "nodes": {name: {"sensor": {"anchor": point}} for name, point in ANCHORS.items()},
+    }
+    (base := tmp_path / "topics.yaml").write_text(json.dumps(settings))
+    config, written = calibrated(bag, "--config", str(base))
+    assert written["nodes"]["a"]["sensor"]["bias"] == pytest.approx(0.3, abs=0.05)
+    assert written["odometry"]["topic"] == "/odom"
+    summary = replayed(config, bag)
+    assert summary["containment"] == 1
+    assert summary["median_area"] < 0.2
 
 
 def test_datasheet_values_need_no_truth_and_no_ranges(tmp_path, capsys):

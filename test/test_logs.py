@@ -1,17 +1,16 @@
 import random
 import re
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 import pytest
 from damage import damaged
+from public_logs import DATA, needs_logs
 
 from zono_diffusion import limits
 from zono_diffusion.errors import InputError
-from zono_diffusion.io.logs import Series, read_anchors, read_log, read_truth
+from zono_diffusion.io.logs import Series, read_anchors, read_log
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 HEADER = "time,anchor,range\n"
 ROWS = "0.1,a1,2.955\n0.2,Küche,0.94\n1.3,a1,12.5\n"
 CLEAN = HEADER + ROWS
@@ -223,7 +222,6 @@ def test_targets_have_their_own_tracks(tmp_path):
     assert readings(log, "r2") == {"a": ([10**9], [[2]])}
     assert log.tracks["r1"].truth is None
     assert log.tracks["r2"].truth.values.tolist() == [[2, 3]]
-    assert list(read_truth(tmp_path / "truth.csv")) == ["r2"]
     assert log.skipped == {"ranges.csv: empty cell": 1}
 
 
@@ -281,7 +279,7 @@ def test_paths_that_are_no_log(tmp_path):
     with pytest.raises(InputError, match="a log is a folder"):
         read_log(tmp_path / "ranges.csv")
     with pytest.raises(InputError, match="this is a folder"):
-        read_truth(tmp_path)
+        read_anchors(tmp_path)
 
 
 def test_series_slices_and_interpolates_at_epoch_size():
@@ -294,7 +292,7 @@ def test_series_slices_and_interpolates_at_epoch_size():
     assert series.interpolate(start + 3).tolist() == [3]
 
 
-@pytest.mark.skipif(not DATA.is_dir(), reason="the public logs are not in ../shared/data")
+@needs_logs
 @pytest.mark.parametrize("name", ["cuhk", "labyrinth", "plaza"])
 def test_public_logs_agree_with_numpy(name):
     table = np.genfromtxt(DATA / name / "ranges.csv", "f8,U8,f8", delimiter=",", names=True)

@@ -2,11 +2,11 @@
 
 import json
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 import shapely
+from public_logs import DATA, needs_logs
 
 from zono_diffusion.errors import BadMessageError, InputError
 from zono_diffusion.evaluation.runs import log_feed, recorder_for, run_offline, simulated_feed
@@ -19,7 +19,6 @@ from zono_diffusion.observer.messages import Estimate, Origin, Status
 from zono_diffusion.observer.monitor import Monitor
 from zono_diffusion.sets.zonotope import Zonotope
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 WALL = [[10, -50], [12, -50], [12, 50], [10, 50]]
 GUARANTEED, RECOVERING, PROBABILISTIC = Status
 
@@ -267,7 +266,7 @@ def zones_across(path):
     return {"polygons": polygons, "robot_radius": size / 50}
 
 
-@pytest.mark.skipif(not DATA.is_dir(), reason="the public logs are not in ../shared/data")
+@needs_logs
 @pytest.mark.parametrize(
     ("log", "ticks", "period", "speed", "sensor", "budget"),
     [

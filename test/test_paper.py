@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 import shapely
 from matplotlib.image import imread
+from public_logs import DATA, needs_logs
 
 from zono_diffusion import Network
 from zono_diffusion.cli.main import main
@@ -23,8 +24,7 @@ from zono_diffusion.evaluation.paper.variants import Variant
 from zono_diffusion.sets.constraints import LOWER, UPPER, VECTOR
 
 ROOT = Path(__file__).resolve().parents[1]
-LOG = ROOT.parent / "shared" / "data" / "rotating_target"
-needs_log = pytest.mark.skipif(not LOG.is_dir(), reason=f"the authors' log is not in {LOG}")
+LOG = DATA / "rotating_target"
 NEIGHBOURS = (6, 4, 2)
 # From a plain NumPy transcription: the mean over nodes, axes and steps 20 to 399.
 HALF_WIDTHS = {
@@ -42,7 +42,7 @@ def start_of_the_log(folder, steps):
     return folder
 
 
-@pytest.mark.parametrize("command", ["simulate", pytest.param("replay", marks=needs_log)])
+@pytest.mark.parametrize("command", ["simulate", pytest.param("replay", marks=needs_logs)])
 @pytest.mark.parametrize("estimator", HALF_WIDTHS)
 @pytest.mark.parametrize("neighbours", NEIGHBOURS)
 def test_half_widths_match_the_reference(tmp_path, command, estimator, neighbours):
@@ -93,7 +93,7 @@ def tables_of(out, *arguments, **options):
     }
 
 
-@needs_log
+@needs_logs
 def test_the_authors_log_gives_what_the_docs_say(tmp_path):
     rows = tables_of(tmp_path / "out", "--log", start_of_the_log(tmp_path / "log", 80))
     assert len(rows) == 45
@@ -183,7 +183,7 @@ def test_the_columns_and_the_exact_set_agree_with_shapely():
     assert central.columns["area_mean"] == pytest.approx(np.mean(areas[20:]))
 
 
-@needs_log
+@needs_logs
 def test_a_miss_shows_in_the_containment_column_and_no_truth_leaves_it_empty(tmp_path):
     log = start_of_the_log(tmp_path / "log", 25)
     header, *rows = (log / "truth.csv").read_text().splitlines()

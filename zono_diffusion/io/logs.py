@@ -118,11 +118,6 @@ def read_anchors(path: str | Path) -> dict[str, NDArray[np.float64]]:
     return dict(sorted(anchors.items()))
 
 
-def read_truth(path: str | Path) -> dict[str, Series]:
-    """Read one truth.csv: x, y and any z by target, or under "" if it names no target."""
-    return _read_poses(Path(path), _Z, Counter())
-
-
 def _summary_rows(names: list[str], records: Records) -> set[str]:
     """The names of the last rows, as far as they are a spreadsheet's sums and means."""
     from_below = (names[group] for group in records.groups[::-1])
