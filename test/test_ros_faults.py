@@ -165,7 +165,7 @@ def test_the_demo_sends_nothing_off_its_machine_unless_asked(live, hosts, tmp_pa
     def has_sent():
         return "packets 0" not in host.do("nft list chain inet faults out")
 
-    arguments = "--group", 8, "--duration", 0.5
+    arguments = "--group", 8, "--duration", 1
     assert Run(live, tmp_path, *arguments, prefix=host.prefix, **ON_THE_WIRE).finish()["sets"]
     assert not has_sent()
     Run(live, tmp_path / "asked", *arguments, "--discovery=subnet", prefix=host.prefix)

@@ -18,6 +18,7 @@ from zono_diffusion.ros.plan import DISCOVERY_RANGES, Options, Plan, make_plan
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_config(parser)
+    parser.set_defaults(recorded=True)
     add = parser.add_argument
     add("--log", type=Path, help="play this log folder or ROS bag, and end with it")
     add("--duration", metavar="S", type=positive_number, help="end S seconds after start-up")

@@ -19,13 +19,14 @@ from zono_diffusion.ros import qos
 from zono_diffusion.ros.alarm import Alarm
 from zono_diffusion.ros.conversion import header_message
 from zono_diffusion.ros.inputs import reading_publishers
-from zono_diffusion.ros.process import clock_now, read_config
+from zono_diffusion.ros.process import clock_now, parameter, read_config
 from zono_diffusion.ros.roll import Roll
 from zono_diffusion.ros.topics import START_TOPIC, truth_topic
 
 # The two ends of a topic find each other at slightly different times.
 _NOTICE = to_stamp(0.5)
 _ROLL_CALL_INTERVAL = to_stamp(0.1)
+_RECORDED_HELP = f"begin only once something subscribes to {START_TOPIC}"
 
 
 class Feeder(Node):
@@ -34,6 +35,7 @@ class Feeder(Node):
     def __init__(self, name: str, feed_for: Callable[[Node, Config], Feed]) -> None:
         super().__init__(name)
         config = read_config(self)
+        self._recorded = parameter(self, "recorded", False, _RECORDED_HELP)
         self._has_rival = self._played_all = False
         self._spec, self._targets = config.spec, config.targets
         self._ticks = feed_for(self, config).by_tick(config.targets)
@@ -61,13 +63,17 @@ class Feeder(Node):
 
     def _on_alarm(self) -> None:
         now = clock_now(self) or 0
-        if self._offset is None and now and self._roll.settled:
+        if self._offset is None and now and self._may_begin():
             self._begin(now)
         if self._offset is None:
             self._alarm.set(now + _ROLL_CALL_INTERVAL, now)
         else:
             due = self._offset + self._play(now - self._offset, self._offset)
             self._alarm.set(due, clock_now(self) or 0)
+
+    def _may_begin(self) -> bool:
+        unheard = self._recorded and not self._start.get_subscription_count()
+        return self._roll.overdue if unheard else self._roll.settled
 
     def _begin(self, now: int) -> None:
         if self.count_publishers(self._start.topic_name) > 1:

@@ -35,6 +35,7 @@ class Options:
     host: str | None = None
     group: int = 0
     discovery: str | None = None
+    recorded: bool = False  # whether a simulator or player waits for a recorder
 
 
 @dataclass(frozen=True)
@@ -86,10 +87,11 @@ def make_plan(options: Options) -> Plan:
     ]
     # What a network has only once runs beside the first node.
     if not options.host or options.host == next(iter(config.hosts.values())):
+        waiting: dict[str, Any] = {"recorded": options.recorded}
         if options.log:
-            processes.append(process("player", log=str(options.log.absolute())))
+            processes.append(process("player", log=str(options.log.absolute()), **waiting))
         elif feed:
-            processes.append(process("simulator"))
+            processes.append(process("simulator", **waiting))
         processes.append(process("scene"))
         if config.zones:
             processes.append(process("monitor"))

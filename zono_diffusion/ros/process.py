@@ -1,9 +1,14 @@
 """What the programs of all our nodes share: parameters, the clock, start and shutdown."""
 
+import faulthandler
+import os
+import random
 import signal
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import rclpy
@@ -20,6 +25,7 @@ from zono_diffusion.io.config import DEFAULT_CONFIG, Config, load_config
 _BAD_INPUT = 2
 # How soon a program notices that it should end.
 _POLL_SECONDS = 0.2
+_PAUSE_SECONDS, _SECONDS_TO_LEAVE = (0.3, 0.6), 3.0
 
 
 def parameter(node: Node, name: str, default: Any, description: str) -> Any:
@@ -97,9 +103,24 @@ def running(
         yield executor
     finally:
         executor.shutdown()
-        for node in nodes:
-            node.destroy_node()
+        if nodes:
+            _leave(nodes)
         rclpy.shutdown()
+
+
+def _leave(nodes: list[Node]) -> None:
+    """Fast DDS can hang for good if its last node ends just as news of other processes arrives.
+
+    So the topics go first, and the node a little later, when those of the others have gone too.
+    If it hangs all the same, the process exits with 1: only a native thread can still act then.
+    """
+    with Path(os.devnull).open("w") as nowhere:
+        with nodes[0].handle:
+            for node in nodes:
+                node.destroy_node()
+            time.sleep(random.uniform(*_PAUSE_SECONDS))
+            faulthandler.dump_traceback_later(_SECONDS_TO_LEAVE, exit=True, file=nowhere)
+        faulthandler.cancel_dump_traceback_later()
 
 
 def spin(

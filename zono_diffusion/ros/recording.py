@@ -1,6 +1,6 @@
 """Hears the published sets of a live network and hands them to a Recorder."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -22,6 +22,8 @@ from zono_diffusion.ros.plan import Plan
 from zono_diffusion.ros.process import clock_now
 from zono_diffusion.ros.roll import Roll
 from zono_diffusion.ros.topics import START_TOPIC
+
+_EARLY_TICKS = 200
 
 
 class RecorderNode(Node):
@@ -50,14 +52,18 @@ class RecorderNode(Node):
         for key in self._newest:
             topic, callback = topic_of(*key, "zonotope"), partial(self._on_set, key)
             self.create_subscription(Zonotope, topic, callback, qos.RECORDING, raw=True)
-        if plan.feed:
-            self.create_subscription(Header, START_TOPIC, self._on_start, qos.LATCHED)
+        self._unheard = set(self._newest)
+        # Sets that came before the news of the start, which can be slow to arrive.
+        self._early: deque[tuple[tuple[str, str], bytes, int]] = deque(
+            maxlen=_EARLY_TICKS * len(self._newest)
+        )
+        self._listens_for_start = False
 
     def tick(self) -> int | None:
         """The tick that the clock has reached, or None during start-up."""
         now, period = clock_now(self), self._spec.period_ns
         if now and not self._plan.feed:
-            if self._offset is None and self.roll.settled:
+            if self._offset is None and self.roll.settled and self._hears_all:
                 self._move_offset((now // period + 1) * period)
             elif self._offset is not None and now < self._latest - 2 * period:
                 # A bag has looped. The ticks go on, and the sets keep the times that they have.
@@ -66,7 +72,11 @@ class RecorderNode(Node):
         return None if self._offset is None else ((now or 0) - self._offset) // period
 
     def record(self) -> None:
-        """Records the sets heard since the last call."""
+        """Records the sets heard since the last call. Call it during start-up too."""
+        if self._plan.feed and not self._listens_for_start and self._hears_all:
+            # This subscription is what the feeder waits for.
+            self.create_subscription(Header, START_TOPIC, self._on_start, qos.LATCHED)
+            self._listens_for_start = True
         heard, self._heard = self._heard, []
         for entry in heard:
             self._record(*entry)
@@ -91,6 +101,10 @@ class RecorderNode(Node):
             "unreadable_sets": self._unreadable,
         }
 
+    @property
+    def _hears_all(self) -> bool:
+        return not self._unheard or self.roll.overdue
+
     def _move_offset(self, offset: int) -> None:
         self._offset = offset
         self._on_offset(offset)
@@ -100,13 +114,18 @@ class RecorderNode(Node):
         # A start from before this run is that of another network's feeder.
         if self._offset is None and (offset >= self._born or not self._plan.feeder):
             self._offset = offset
+            self._heard += [(key, data, offset, at - offset) for key, data, at in self._early]
+            self._early.clear()
             if not self._plan.feeder:
                 self.ticks = self.ticks[max((self.tick() or 0) + 1, 0) :]
 
     def _on_set(self, key: tuple[str, str], data: bytes) -> None:
         """Only notes the time, so that writing one set does not make the next look late."""
+        self._unheard.discard(key)
         if self.tick() is not None and self._offset is not None:
             self._heard.append((key, data, self._offset, self._latest - self._offset))
+        elif self._plan.feed:
+            self._early.append((key, data, self._latest))
 
     def _record(self, key: tuple[str, str], data: bytes, offset: int, heard_at: int) -> None:
         try:

@@ -35,9 +35,12 @@ class Roll:
 
     @property
     def settled(self) -> bool:
-        """Whether all are ready, or some are there and the rest seem not to come."""
-        waited = time.monotonic() - self._progress_at
-        return bool(self._reports) and (not self.absent or waited > _PATIENCE)
+        return not self.absent or self.overdue
+
+    @property
+    def overdue(self) -> bool:
+        """Whether some are there, and whatever is still missing seems not to come."""
+        return bool(self._reports) and time.monotonic() - self._progress_at > _PATIENCE
 
     def health(self) -> dict[str, list[Health]]:
         """As last reported, one per target."""

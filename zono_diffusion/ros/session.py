@@ -79,6 +79,7 @@ class Session:
             self.interrupted = bool(stop) and not endless
             complete = not self.interrupted
         finally:
+            node.record()
             node.end_at(node.tick() or 0)
             end = time.monotonic() + _DRAIN_SECONDS
             while not node.has_every_set and time.monotonic() < end:
