@@ -19,7 +19,7 @@ from zono_diffusion.ros import qos
 from zono_diffusion.ros.alarm import Alarm
 from zono_diffusion.ros.conversion import header_message
 from zono_diffusion.ros.inputs import reading_publishers
-from zono_diffusion.ros.process import clock_now, parameter, read_config
+from zono_diffusion.ros.process import clock_now, every, parameter, read_config
 from zono_diffusion.ros.roll import Roll
 from zono_diffusion.ros.topics import START_TOPIC, truth_topic
 
@@ -51,6 +51,7 @@ class Feeder(Node):
         self._queue: list[tuple[int, int, str, Frame]] = []
         self._order = count()
         self._alarm = Alarm(self, self._on_alarm)
+        every(self, 1.0, self._announce)
 
     def finished(self) -> bool:
         """Raises InputError here, since an executor logs an error in a callback as a crash."""
@@ -84,7 +85,12 @@ class Feeder(Node):
         self._roll.close()
         period = self._spec.period_ns
         self._offset = ((now + _NOTICE) // period + 1) * period
-        self._start.publish(header_message(self._offset, self._spec.frame))
+        self._announce()
+
+    def _announce(self) -> None:
+        """Repeated, for an executor can overlook a latched message that comes as it subscribes."""
+        if self._offset is not None:
+            self._start.publish(header_message(self._offset, self._spec.frame))
 
     def _play(self, now: int, offset: int) -> int:
         """Sends what is due at this time of the feed's clock, and returns when to go on."""
