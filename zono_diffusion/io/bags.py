@@ -34,7 +34,7 @@ def read_recording(path: str | Path, config: Config | None) -> Log:
         return read_log(path)
     if config is None:
         with open_bag(parts[0]) as bag:
-            cause = "a bag needs a configuration that names its topics"
+            cause = "a bag needs a configuration (--config) that names its topics"
             raise InputError(f"{path}: {cause}; it has {listing(bag.types)}")
     return _BagReader(path, parts, config).read()
 

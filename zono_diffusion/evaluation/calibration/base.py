@@ -52,7 +52,8 @@ def _site_of_config(config: Config, period: float) -> tuple[Site, Kept]:
     for name, sensor in spec.sensors.items():
         section = config.sources[name].section
         if not isinstance(sensor, RangeSensor) or section is None:
-            raise InputError(f"{config.path}: calibrate fits ranges, and {quoted(name)} is none")
+            cause = f"calibrate fits ranges only, and {quoted(name)} is another kind of sensor"
+            raise InputError(f"{config.path}: {cause}")
         anchors[name] = section["anchor"].array(None)
     document = read_yaml(config.path)
     root = _lower_case(Value(document, (), document.data))
