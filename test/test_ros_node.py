@@ -255,6 +255,22 @@ def test_a_flood_is_shut_out_while_the_ticks_go_on(live, tmp_path):
     live.wait(lambda: "refused: b" in reports.values("a"))
 
 
+def test_a_flooded_sensor_topic_is_left_and_then_heard_again(live, tmp_path):
+    live.start("observer", config=written(tmp_path, PAIR), node="a")
+    sets, reports = live.collect(Zonotope, "a/zonotope"), Reports(live)
+    live.wait(lambda: sets)
+    script = FLOOD.replace("Zonotope", "Reading").replace("b/shared", "a/reading")
+    flood = live.spawn(sys.executable, "-c", script.replace("qos.LINK", "1"))
+    live.wait(lambda: "skipped: a: flooding" in reports.values("a"))
+    first = len(sets)
+    live.wait(lambda: len(sets) >= first + 10)
+    flood.kill()
+
+    honest = live.node.create_publisher(Reading, "a/reading", 10)
+    live.node.create_timer(0.1, lambda: honest.publish(Reading(values=[7.0])))
+    live.wait(lambda: "readings: a" in reports.values("a"))
+
+
 def test_a_second_simulator_on_the_same_topics_gives_way(live, tmp_path):
     config = written(tmp_path, PAIR)
     live.start("observer", config=config, node=["a", "b"])

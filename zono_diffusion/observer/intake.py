@@ -1,5 +1,8 @@
 """Checks a node's own readings and turns them into constraints."""
 
+from collections.abc import Iterator
+from itertools import groupby
+
 import numpy as np
 
 from zono_diffusion.errors import BadMessageError
@@ -14,6 +17,7 @@ from zono_diffusion.sets.constraints import widen
 # A discrete model has no state between its steps. Stamps this near a step, as a share of the
 # period, are taken as the step's own, rounded.
 _STEP_TOLERANCE = 0.05
+_MOST_HELD = 64
 
 
 class SensorIntake:
@@ -25,7 +29,26 @@ class SensorIntake:
         self._skew = to_stamp(spec.clock_skew)
         self._on_grid_only = spec.motion.speed is None
         self._recent: dict[int, None] = {}
+        self._held: list[tuple[int, list[float], float]] = []
         self.newest: int | None = None
+
+    def hold(self, stamp: int, values: list[float], doubt: float) -> bool:
+        """Keeps a reading for `release`, unchecked. False if there is no room."""
+        if len(self._held) >= _MOST_HELD:
+            return False
+        self._held.append((stamp, values, doubt))
+        self.newest = stamp if self.newest is None else max(self.newest, stamp)
+        return True
+
+    def release(self, end: int) -> Iterator[tuple[Integers, Floats, float]]:
+        """The held readings up to this stamp, in batches of one doubt and one length."""
+        if not self._held:
+            return
+        due = [reading for reading in self._held if reading[0] <= end]
+        self._held = [reading for reading in self._held if reading[0] > end]
+        for (doubt, _), batch in groupby(due, key=lambda reading: (reading[2], len(reading[1]))):
+            stamps, values, _ = zip(*batch, strict=True)
+            yield np.array(stamps), np.array(values, dtype=np.float64), doubt
 
     def rows(
         self, stamps: Integers, values: Floats, now: int, first_tick: int, doubt: float, room: int

@@ -82,12 +82,17 @@ class Observer:
     ) -> None:
         """Takes readings of shape (readings, size), whose stamps may be `doubt` seconds off."""
         self._follow_clock(now)
-        journal, room = self._tracker.journal, MAX_ROWS_PER_TICK - self._unsent_count
-        rows = self._intakes[sensor].rows(stamps, values, now, journal.first, doubt, room)
-        if rows:
-            self._unsent.append(rows)
-            self._unsent_count += len(rows.keys)
-            self._file(ReadingBatch(self.origin, now, rows))
+        self._take(sensor, stamps, values, now, doubt)
+
+    def sense_one(
+        self, sensor: str, stamp: int, values: list[float], now: int, doubt: float = 0.0
+    ) -> None:
+        """Like `sense`. A punctual reading waits for its tick, since a batch is far cheaper."""
+        self._follow_clock(now)
+        intake, sent = self._intakes[sensor], self._tracker.tick - (self._wait is Wait.SENSORS)
+        punctual = stamp <= now and self.spec.tick_of(stamp) > sent
+        if not (punctual and intake.hold(stamp, values, doubt)):
+            self.sense(sensor, np.array([stamp]), np.array([values]), now, doubt)
 
     def sense_odometry(self, stamp: int, x: float, y: float, now: int) -> None:
         """Takes a position in the odometry's own frame."""
@@ -136,14 +141,18 @@ class Observer:
         ):
             late = now > (tracker.tick + 1) * period
             if self._wait is Wait.SENSORS:
-                self._send_readings(outbox)
+                self._send_readings(outbox, now)
             elif self._wait is Wait.READINGS:
                 self._measure(outbox, late)
             else:
                 self._diffuse_and_publish(outbox, late)
         return outbox
 
-    def _send_readings(self, outbox: Outbox) -> None:
+    def _send_readings(self, outbox: Outbox, now: int) -> None:
+        end = self._tracker.tick * self.spec.period_ns + self.spec.lookahead
+        for sensor, intake in self._intakes.items():
+            for stamps, values, doubt in intake.release(end):
+                self._take(sensor, stamps, values, now, doubt)
         if self._shares_readings:
             stamp = self._tracker.tick * self.spec.period_ns
             outbox.shared.append(ReadingBatch(self.origin, stamp, self._joined(self._unsent)))
@@ -200,6 +209,14 @@ class Observer:
         return Estimate(
             self.origin, tracker.stamp, tracker.status, tracker.epoch, tracker.region, limit
         )
+
+    def _take(self, sensor: str, stamps: Integers, values: Floats, now: int, doubt: float) -> None:
+        journal, room = self._tracker.journal, MAX_ROWS_PER_TICK - self._unsent_count
+        rows = self._intakes[sensor].rows(stamps, values, now, journal.first, doubt, room)
+        if rows:
+            self._unsent.append(rows)
+            self._unsent_count += len(rows.keys)
+            self._file(ReadingBatch(self.origin, now, rows))
 
     def _file(self, batch: ReadingBatch) -> None:
         tracker, sender = self._tracker, batch.origin.sender

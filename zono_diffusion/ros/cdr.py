@@ -33,7 +33,12 @@ class Reader:
 
     def integer(self, code: str) -> int:
         scalar = self._scalars[code]
-        value: int = scalar.unpack_from(self._data, self._take(scalar.size, 1))[0]
+        start = self._at + (_PREAMBLE - self._at) % scalar.size
+        self._at = start + scalar.size
+        try:
+            value: int = scalar.unpack_from(self._data, start)[0]
+        except struct.error:
+            raise BadMessageError("malformed") from None
         return value
 
     def stamp(self) -> int:
@@ -48,6 +53,16 @@ class Reader:
             raise BadMessageError("malformed")
         start = self._take(1, size)
         return self._data[start : start + size - 1].decode(errors="replace")
+
+    def skip(self, expected: bytes) -> bool:
+        """Passes over these bytes, if they come next."""
+        found = self._data.startswith(expected, self._at)
+        self._at += len(expected) * found
+        return found
+
+    def consumed(self) -> bytes:
+        """All that was read, without the preamble."""
+        return self._data[_PREAMBLE : self._at]
 
     def array(self, code: str) -> NDArray[Any]:
         """A view of the message, which is neither aligned nor writable."""

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from zono_diffusion.ros.plan import Plan, Process
@@ -36,6 +37,8 @@ class Children:
                 preexec_fn=_tie_to_parent(),  # noqa: PLW1509
             )
             self._running.append((process, child))
+            if len(plan.processes) > (os.cpu_count() or 1) and process.program == "observer":
+                _take_turns(child.pid)
 
     def ended(self) -> list[tuple[Process, int]]:
         """Those that ended since the last call, with their exit codes."""
@@ -65,6 +68,12 @@ def interrupt_shield() -> list[str]:
 
 def describe_exit(code: int) -> str:
     return f"was killed ({signal.strsignal(-code)})" if code < 0 else f"exited with code {code}"
+
+
+def _take_turns(pid: int) -> None:
+    """Keeps observers that share a core from interrupting each other at every message."""
+    with suppress(AttributeError, OSError):
+        os.sched_setscheduler(pid, os.SCHED_BATCH, os.sched_param(0))
 
 
 def _tie_to_parent() -> Callable[[], None] | None:

@@ -38,6 +38,7 @@ _NOTHING = np.empty(0)
 _LARGEST_SET = 1e30
 _LATEST_STAMP = 2**31 * NANOSECONDS
 _MOST_FACES = 128
+_STAMP_BYTES = 8
 _UNIT_TOLERANCE = 1e-9
 
 
@@ -93,11 +94,16 @@ def _begun(origin: Origin, stamp: int) -> Writer:
 
 
 class Decoder:
-    """Takes any bytes. Raises BadMessageError unless they are a message that fits the network."""
+    """Takes any bytes. Raises BadMessageError unless they are a message that fits the network.
+
+    It is quickest if all messages come from one sender.
+    """
 
     def __init__(self, spec: NetworkSpec) -> None:
         self._spec, self._dimension = spec, spec.setting.dimension
         self._region_type = spec.new_estimator().region_type
+        # One sender's texts are the same in every message, so those last read are tried first.
+        self._known: tuple[bytes, Origin] | None = None
 
     def estimate(self, data: bytes) -> Estimate:
         reader, origin, stamp = self._opened(data)
@@ -140,12 +146,16 @@ class Decoder:
         if len(data) > limits.MAX_MESSAGE_BYTES:
             raise BadMessageError("oversized")
         reader = Reader(data)
-        stamp, frame = reader.stamp(), reader.text()
+        stamp = reader.stamp()
+        if self._known and reader.skip(self._known[0]):
+            return reader, self._known[1], stamp
+        frame = reader.text()
         origin = Origin(reader.text(), reader.text(), frame, reader.text())
         if origin.frame != self._spec.frame:
             raise OtherTermsError("another frame", origin)
         if origin.model != self._spec.model:
             raise OtherTermsError("another model", origin)
+        self._known = reader.consumed()[_STAMP_BYTES:], origin
         return reader, origin, stamp
 
     def _check_dimension(self, reader: Reader) -> None:

@@ -6,27 +6,28 @@ observer that is fed by one must have the node parameter `default_topics` (DEFAU
 true. `attach_inputs` declares that parameter.
 """
 
+import time
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from zono_diffusion.errors import InputError
+from zono_diffusion.errors import BadMessageError, InputError
 from zono_diffusion.io.config import Config
 from zono_diffusion.io.decoding import Decoder
 from zono_diffusion.io.sources import Source
-from zono_diffusion.io.streams import Stream, input_streams
+from zono_diffusion.io.streams import ODOMETRY_TYPE, READING_TYPE, Stream, input_streams
 from zono_diffusion.io.transforms import Lookup
-from zono_diffusion.models.stamps import NANOSECONDS, to_stamp
+from zono_diffusion.models.stamps import to_stamp
 from zono_diffusion.observer.observer import Observer
 from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.offline.frames import Frame
+from zono_diffusion.ros.conversion import time_message
 from zono_diffusion.ros.inputs_types import (
     LiveFrames,
     TransformPendingError,
@@ -34,6 +35,8 @@ from zono_diffusion.ros.inputs_types import (
     message_class,
 )
 from zono_diffusion.ros.process import parameter
+from zono_diffusion.ros.rationed import Rationed
+from zono_diffusion.ros.readings import decode_reading, encode_reading
 
 DEFAULT_TOPICS = "default_topics"
 _DEFAULT_TOPICS_HELP = "read the simulator's or the player's topics, not the configured ones"
@@ -42,6 +45,7 @@ _ANY_PUBLISHER = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT
 _LOSSLESS = QoSProfile(depth=200)
 _SEARCH_SECONDS, _RETRY_SECONDS = 0.2, 0.02
 _MOST_HELD = 200
+_MESSAGES_PER_SECOND = 4_000
 
 
 def attach_inputs(
@@ -51,14 +55,18 @@ def attach_inputs(
     observers: dict[str, Observer],
     now: Callable[[], int | None],
     wake: Callable[[], None],
-) -> None:
-    """Subscribes observer `name`. `observers` is by target, and empty until the clock starts."""
+) -> Callable[[], None]:
+    """Subscribes observer `name`. `observers` is by target, and empty until the clock starts.
+
+    Call the result now and then, to subscribe again after a flood.
+    """
     fed = bool(parameter(node, DEFAULT_TOPICS, False, _DEFAULT_TOPICS_HELP))
     streams = input_streams(
         _with_default_topics(config) if fed else config, config.spec.by_name[name].sensors
     )
     inputs = _Inputs(node, config.spec, observers, now, wake)
     inputs.subscribe(streams, _LOSSLESS if fed else _ANY_PUBLISHER)
+    return inputs.listen
 
 
 def check_inputs(config: Config) -> None:
@@ -70,27 +78,25 @@ def check_inputs(config: Config) -> None:
 
 def reading_publishers(node: Node, config: Config, target: str) -> Callable[[Frame, int], None]:
     """The function publishes a frame on the default topics, adding an offset to each stamp."""
-    outlets = {}
-    for stream in input_streams(_with_default_topics(config), config.spec.sensors):
-        if stream.target == target and stream.message_type:
-            kind = message_class(stream.message_type)
-            outlets[stream.name] = node.create_publisher(kind, stream.topic, _LOSSLESS), kind()
+    outlets = {
+        stream.name: node.create_publisher(message_class(kind), stream.topic, _LOSSLESS)
+        for stream in input_streams(_with_default_topics(config), config.spec.sensors)
+        if stream.target == target and (kind := stream.message_type)
+    }
+    odometry = message_class(ODOMETRY_TYPE)()
 
     def publish(frame: Frame, offset: int) -> None:
-        odometry = {"odometry": frame.odometry} if frame.odometry else {}
-        for name, series in (odometry | frame.readings).items():
-            publisher, message = outlets[name]
-            time = message.header.stamp
+        if series := frame.odometry:
             for stamp, row in zip(series.stamps.tolist(), series.values.tolist(), strict=True):
+                odometry.header.stamp = time_message(stamp + offset)
+                odometry.pose.pose.position.x, odometry.pose.pose.position.y = row[:2]
+                outlets["odometry"].publish(odometry)
+        for name, series in frame.readings.items():
+            for stamp, values in zip(series.stamps.tolist(), series.values, strict=True):
                 # What came without a stamp is played without, so that its latency is allowed for.
-                time.sec, time.nanosec = divmod(
-                    0 if series.latency else stamp + offset, NANOSECONDS
+                outlets[name].publish(
+                    encode_reading(0 if series.latency else stamp + offset, values)
                 )
-                if name in odometry:
-                    message.pose.pose.position.x, message.pose.pose.position.y = row[:2]
-                else:
-                    message.values = row
-                publisher.publish(message)
 
     return publish
 
@@ -127,6 +133,7 @@ class _Inputs:
         self._observers, self._now, self._wake = observers, now, wake
         self._listeners: dict[str, list[Decoder]] = defaultdict(list)
         self._types: dict[str, str] = {}
+        self._subscriptions: dict[str, Rationed] = {}
         # Streams whose publisher has not been seen, with what was last logged about each.
         self._unseen: dict[Stream, str] = {}
         # Messages that came before their transform, with their arrival.
@@ -144,6 +151,10 @@ class _Inputs:
         if self._unseen:
             self._timer = self._steady_timer(_SEARCH_SECONDS, self._search)
 
+    def listen(self) -> None:
+        for subscription in self._subscriptions.values():
+            subscription.listen()
+
     def _steady_timer(self, seconds: float, callback: Callable[[], None]) -> Any:
         """A simulated clock may stand still while publishers and transforms come."""
         steady = Clock(clock_type=ClockType.STEADY_TIME)
@@ -157,10 +168,10 @@ class _Inputs:
             raise stream.source.error("message_type", cause)
         listeners = self._listeners[topic]
         if not listeners:
-            take = partial(self._take, listeners)
-            self._node.create_subscription(
-                message_class(message_type), stream.topic, take, self._qos
-            )
+            about = message_class(message_type), stream.topic, partial(self._take, topic), self._qos
+            raw = message_type == READING_TYPE
+            subscribe = partial(self._node.create_subscription, *about, raw=raw)
+            self._subscriptions[topic] = Rationed(self._node, subscribe, _MESSAGES_PER_SECOND)
         listeners.append(decoder)
 
     def _search(self) -> None:
@@ -190,10 +201,19 @@ class _Inputs:
             raise stream.source.error("message_type", cause)
         return bool(offered)
 
-    def _take(self, listeners: list[Decoder], message: Any) -> None:
+    def _take(self, topic: str, message: Any) -> None:
+        try:
+            if not self._subscriptions[topic].admits(int(time.monotonic())):
+                raise BadMessageError("flooding")
+            if isinstance(message, bytes):
+                message = decode_reading(message)
+        except BadMessageError as cause:
+            for decoder in self._listeners[topic]:
+                self._skip(decoder.stream, str(cause))
+            return
         if (now := self._now()) is None or not self._observers:
             return
-        for decoder in listeners:
+        for decoder in self._listeners[topic]:
             self._deliver(decoder, message, now, now)
         self._wake()
 
@@ -213,8 +233,7 @@ class _Inputs:
             if stream.is_odometry:
                 observer.sense_odometry(stamp, values[0], values[1], now)
             else:
-                stamps, rows = np.array([stamp]), np.array([values])
-                observer.sense(stream.name, stamps, rows, now, latency or 0.0)
+                observer.sense_one(stream.name, stamp, values, now, latency or 0.0)
 
     def _retry(self) -> None:
         if not self._held or (now := self._now()) is None:

@@ -1,7 +1,8 @@
 """How a node hears its neighbours: over DDS, or directly where they share its process."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 from rclpy.node import Node
 
@@ -10,6 +11,7 @@ from zono_diffusion.observer.messages import NeighbourMessage, ReadingBatch, Row
 from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.ros import qos
 from zono_diffusion.ros.conversion import OtherTermsError
+from zono_diffusion.ros.rationed import Rationed
 
 # An honest neighbour sends one message a tick, and after a stall one for each tick that it keeps.
 _MESSAGES_PER_TICK = 4
@@ -49,41 +51,23 @@ class RemoteLink(Link):
 
     def __init__(self, sender: str, ear: Ear, node: Node, topic: Topic, spec: NetworkSpec) -> None:
         super().__init__(sender, ear)
-        self._node, self._topic = node, topic
-        self._span, self._ration = spec.history * spec.period_ns, spec.history * _MESSAGES_PER_TICK
-        self._window = self._taken = 0
-        self._subscription: Any = None
-        self.listen()
-
-    def listen(self) -> None:
-        """Subscribes, unless it has. Call it now and then, for a flood ends the subscription."""
-        if self._subscription is None:
-            self._subscription = self._node.create_subscription(
-                self._topic.kind, self._topic.name, self._on_data, qos.LINK, raw=True
-            )
+        self._topic, self._span = topic, spec.history * spec.period_ns
+        subscribe = partial(
+            node.create_subscription, topic.kind, topic.name, self._on_data, qos.LINK, raw=True
+        )
+        self.subscription = Rationed(node, subscribe, spec.history * _MESSAGES_PER_TICK)
 
     def _on_data(self, data: bytes) -> None:
         if (now := self._ear.now()) is None:
             return
         try:
-            self._take_ration(now)
+            if not self.subscription.admits(now // self._span, 1 + len(data) // _BYTES_PER_MESSAGE):
+                raise BadMessageError("flooding")
             message = self._decoded(data)
         except BadMessageError as cause:
             self._ear.skip(self._sender, cause)
         else:
             self.deliver(message, now)
-        self._taken += len(data) // _BYTES_PER_MESSAGE
-
-    def _take_ration(self, now: int) -> None:
-        window = now // self._span
-        self._taken = self._taken + 1 if window == self._window else 1
-        self._window = window
-        if self._taken > self._ration:
-            # The executor queues an event for each message, without limit, so skipping won't do.
-            if self._subscription:
-                self._node.destroy_subscription(self._subscription)
-                self._subscription = None
-            raise BadMessageError("flooding")
 
     def _decoded(self, data: bytes) -> NeighbourMessage:
         try:

@@ -66,15 +66,18 @@ class ObserverNode(Node):
                 qos.LINK,
             )
         self.create_service(Trigger, topic_of(name, "", "reset"), self._on_reset)
-        attach_inputs(self, config, name, self._observers, self.group.now, self._wake)
+        self._listen_to_sensors = attach_inputs(
+            self, config, name, self._observers, self.group.now, self._wake
+        )
         every(self, _UPKEEP_SECONDS, self._upkeep)
 
-    def connect(self, decoder: Decoder) -> None:
-        kinds = (Measurements, MEASUREMENTS, decoder.batch), (Zonotope, SHARED, decoder.estimate)
+    def connect(self) -> None:
         for target, station in self._stations.items():
             ear = Ear(self.group.now, partial(self._receive, station), self._health[target].skip)
             for sender in self._spec.by_name[self._name].neighbours:
-                for kind, leaf, decode in kinds:
+                decoder = Decoder(self._spec)
+                readings = Measurements, MEASUREMENTS, decoder.batch
+                for kind, leaf, decode in readings, (Zonotope, SHARED, decoder.estimate):
                     self._listen(sender, ear, Topic(kind, topic_of(sender, target, leaf), decode))
 
     def destroy_node(self) -> None:
@@ -101,7 +104,8 @@ class ObserverNode(Node):
 
     def _upkeep(self) -> None:
         for link in self._remote_links:
-            link.listen()
+            link.subscription.listen()
+        self._listen_to_sensors()
         # A system clock that is set back rings no alarm.
         if self.group.now():
             self._wake()
@@ -151,9 +155,8 @@ def _grouped(config: Config, names: list[str], given: dict[str, Any]) -> list[No
     for name in names:
         group = nodes[0].group if nodes else None
         nodes.append(ObserverNode(config, name, group, **_options(name, given, len(names) == 1)))
-    decoder = Decoder(config.spec)
     for node in nodes:
-        node.connect(decoder)
+        node.connect()
     return list(nodes)
 
 

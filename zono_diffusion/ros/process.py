@@ -1,6 +1,7 @@
 """What the programs of all our nodes share: parameters, the clock, start and shutdown."""
 
 import faulthandler
+import gc
 import os
 import random
 import signal
@@ -100,6 +101,8 @@ def running(
         nodes = list(create())
         for node in nodes:
             executor.add_node(node)
+        # A full collection over all that was imported would take most of a period.
+        gc.freeze()
         yield executor
     finally:
         executor.shutdown()

@@ -21,6 +21,7 @@ from zono_diffusion.ros.lateness import Lateness
 from zono_diffusion.ros.plan import Plan
 from zono_diffusion.ros.process import clock_now
 from zono_diffusion.ros.roll import Roll
+from zono_diffusion.ros.taps import Taps
 from zono_diffusion.ros.topics import START_TOPIC
 
 _EARLY_TICKS = 200
@@ -38,7 +39,7 @@ class RecorderNode(Node):
         super().__init__("recorder", start_parameter_services=False)
         self._plan, self._recorder, self._on_offset = plan, recorder, on_offset
         self._spec, targets = plan.config.spec, plan.config.targets
-        self._decoder, self._lead = Decoder(self._spec), int(self._spec.estimator_type.looks_ahead)
+        self._lead = int(self._spec.estimator_type.looks_ahead)
         self._frames = plan.feed.by_tick(targets) if plan.feed else self._empty_frames()
         self._offset: int | None = None
         self._latest = self._born = clock_now(self) or 0
@@ -46,12 +47,19 @@ class RecorderNode(Node):
         self.ticks = range(ticks)
         self.roll = Roll(self, plan.nodes, targets)
         self._newest = {(name, target): -1 for name in plan.nodes for target in targets}
+        self._decoders = {key: Decoder(self._spec) for key in self._newest}
         self._published: Counter[str] = Counter()
         self._lateness, self._unreadable = Lateness(self._spec.period_ns), 0
         self._heard: list[tuple[tuple[str, str], bytes, int, int]] = []
+        # A simulated clock has to be read as each set comes. The system's is in the message.
+        self._taps = None if self.get_parameter("use_sim_time").value else Taps("recorder_taps")
         for key in self._newest:
-            topic, callback = topic_of(*key, "zonotope"), partial(self._on_set, key)
-            self.create_subscription(Zonotope, topic, callback, qos.RECORDING, raw=True)
+            topic, on_set = topic_of(*key, "zonotope"), partial(self._on_set, key)
+            if self._taps:
+                self._taps.tap(Zonotope, topic, on_set, qos.RECORDING)
+            else:
+                on_data = partial(self._on_data, key)
+                self.create_subscription(Zonotope, topic, on_data, qos.RECORDING, raw=True)
         self._unheard = set(self._newest)
         # Sets that came before the news of the start, which can be slow to arrive.
         self._early: deque[tuple[tuple[str, str], bytes, int]] = deque(
@@ -73,6 +81,8 @@ class RecorderNode(Node):
 
     def record(self) -> None:
         """Records the sets heard since the last call. Call it during start-up too."""
+        if self._taps:
+            self._taps.drain()
         if self._plan.feed and not self._listens_for_start and self._hears_all:
             # This subscription is what the feeder waits for.
             self.create_subscription(Header, START_TOPIC, self._on_start, qos.LATCHED)
@@ -80,6 +90,11 @@ class RecorderNode(Node):
         heard, self._heard = self._heard, []
         for entry in heard:
             self._record(*entry)
+
+    def destroy_node(self) -> None:
+        if self._taps:
+            self._taps.destroy_node()
+        super().destroy_node()
 
     @property
     def has_every_set(self) -> bool:
@@ -119,17 +134,22 @@ class RecorderNode(Node):
             if not self._plan.feeder:
                 self.ticks = self.ticks[max((self.tick() or 0) + 1, 0) :]
 
-    def _on_set(self, key: tuple[str, str], data: bytes) -> None:
-        """Only notes the time, so that writing one set does not make the next look late."""
+    def _on_data(self, key: tuple[str, str], data: bytes) -> None:
+        self._on_set(key, data, 0)
+
+    def _on_set(self, key: tuple[str, str], data: bytes, sent: int) -> None:
+        """Where `sent` is 0, the present stands in."""
         self._unheard.discard(key)
-        if self.tick() is not None and self._offset is not None:
-            self._heard.append((key, data, self._offset, self._latest - self._offset))
+        started = self.tick() is not None
+        sent = sent or self._latest
+        if started and self._offset is not None:
+            self._heard.append((key, data, self._offset, sent - self._offset))
         elif self._plan.feed:
-            self._early.append((key, data, self._latest))
+            self._early.append((key, data, sent))
 
     def _record(self, key: tuple[str, str], data: bytes, offset: int, heard_at: int) -> None:
         try:
-            estimate = self._decoder.estimate(data)
+            estimate = self._decoders[key].estimate(data)
             if estimate.origin[:2] != key:
                 raise BadMessageError("the sender is not the topic's")
         except BadMessageError:
