@@ -97,6 +97,18 @@ def test_nothing_waits_when_everything_is_there():
     assert published[0].area == pytest.approx(4)
 
 
+def test_readings_that_wait_for_their_tick_give_the_same_sets():
+    random, at_once, waiting = np.random.default_rng(0), Bench(), Bench()
+    for tick in range(12):
+        # Late ones, and those of the next tick, come too; in one tick more than a node holds.
+        for taken in tick + random.uniform(-2, 0.2, 300 if tick == 5 else 6):
+            now, value = at(tick + 0.2), random.uniform(-1, 1)
+            at_once.node.sense("a", np.array([at(taken)]), np.array([[value]]), now)
+            waiting.node.sense_one("a", at(taken), [value], now)
+        assert waiting.finish().polygon == pytest.approx(at_once.finish().polygon)
+    assert waiting.health.skipped == at_once.health.skipped
+
+
 def test_old_sets_and_readings_are_carried_forward():
     bench = Bench()
     bench.finish(5)

@@ -120,12 +120,34 @@ class Watch:
         self._live.wait(met, 90)
 
 
+def started(live, hosts, config, folder):
+    """Discovery between hosts fails on rare occasions, which is not what the test is about."""
+    for attempt in "first", "second":
+        runs = [
+            Run(
+                live,
+                folder / attempt / h.name,
+                config,
+                "--host",
+                h.name,
+                prefix=h.prefix,
+                **ON_THE_WIRE,
+            )
+            for h in hosts
+        ]
+        end = time.monotonic() + 45
+        while time.monotonic() < end:
+            if all(run.sets() for run in runs):
+                return runs
+            time.sleep(0.2)
+        for run in runs:
+            run.process.stop()
+    pytest.fail("\n".join(run.process.output for run in runs))
+
+
 def test_sets_hold_through_loss_a_partition_and_a_killed_node(live, hosts, tmp_path):
     config, (_, west, east) = written(tmp_path, NETWORK), hosts
-    hub, *runs = [
-        Run(live, tmp_path / h.name, config, "--host", h.name, prefix=h.prefix, **ON_THE_WIRE)
-        for h in hosts
-    ]
+    hub, *runs = started(live, hosts, config, tmp_path)
     watch = Watch(live, runs, config)
 
     def back_to_normal(share):

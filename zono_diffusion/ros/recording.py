@@ -1,5 +1,6 @@
 """Hears the published sets of a live network and hands them to a Recorder."""
 
+import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -25,6 +26,7 @@ from zono_diffusion.ros.taps import Taps
 from zono_diffusion.ros.topics import START_TOPIC
 
 _EARLY_TICKS = 200
+_RENEW_SECONDS = 5.0
 
 
 class RecorderNode(Node):
@@ -65,7 +67,8 @@ class RecorderNode(Node):
         self._early: deque[tuple[tuple[str, str], bytes, int]] = deque(
             maxlen=_EARLY_TICKS * len(self._newest)
         )
-        self._listens_for_start = False
+        self._start_subscription: Any = None
+        self._renew_at = 0.0
 
     def tick(self) -> int | None:
         """The tick that the clock has reached, or None during start-up."""
@@ -83,10 +86,8 @@ class RecorderNode(Node):
         """Records the sets heard since the last call. Call it during start-up too."""
         if self._taps:
             self._taps.drain()
-        if self._plan.feed and not self._listens_for_start and self._hears_all:
-            # This subscription is what the feeder waits for.
-            self.create_subscription(Header, START_TOPIC, self._on_start, qos.LATCHED)
-            self._listens_for_start = True
+        if self._plan.feed and self._offset is None and self._hears_all:
+            self._listen_for_start()
         heard, self._heard = self._heard, []
         for entry in heard:
             self._record(*entry)
@@ -123,6 +124,17 @@ class RecorderNode(Node):
     def _move_offset(self, offset: int) -> None:
         self._offset = offset
         self._on_offset(offset)
+
+    def _listen_for_start(self) -> None:
+        """The feeder waits for this subscription. It is renewed, in case discovery missed it."""
+        if time.monotonic() >= self._renew_at:
+            earlier, self._renew_at = self._start_subscription, time.monotonic() + _RENEW_SECONDS
+            subscription = self.create_subscription(
+                Header, START_TOPIC, self._on_start, qos.LATCHED
+            )
+            self._start_subscription = subscription
+            if earlier:
+                self.destroy_subscription(earlier)
 
     def _on_start(self, start: Header) -> None:
         offset = stamp_of(start.stamp)

@@ -55,7 +55,10 @@ class Session:
             return "waiting for /clock"
         if self._node.tick() is None:
             total = len(self._plan.nodes)
-            return f"starting: {total - len(self._node.roll.absent)} of {total} observers are ready"
+            ready = total - len(self._node.roll.absent)
+            unfed = ready == total and self._plan.feed and not self._plan.feeder
+            awaited = "; waiting for the first host's simulator or player" if unfed else ""
+            return f"starting: {ready} of {total} observers are ready{awaited}"
         return f"tick {self.recorder.ticks}: {self.recorder.score}"
 
     def _create_node(self) -> list[RecorderNode]:
