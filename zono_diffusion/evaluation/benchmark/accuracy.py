@@ -25,6 +25,8 @@ from zono_diffusion.sets.arrays import Floats
 # The grid that the EKF is tuned on: times the ranges' deviation, and in m2/s3.
 _SIGMA_FACTORS, _ACCELERATIONS = (1, 2, 4), (0.001, 0.005, 0.025, 0.1, 0.5, 2.5)
 _SIGMAS = 3.0
+# An error of this many typical sizes does not count toward the deviation.
+_SPIKE = 10
 
 
 class Accuracy(NamedTuple):
@@ -63,10 +65,12 @@ def accuracy(path: Path) -> Iterator[Accuracy]:
     if proposal.site.dimension != 2:
         raise InputError(f"{path}: the benchmark's EKF needs a target in the plane")
     ranges = Evidence.of(halves.first, list(proposal.site.anchors)).ranges(proposal.site)
-    sigma = typical_size(fit_line(ranges).errors(ranges))
+    errors = fit_line(ranges).errors(ranges)
+    sigma = float(errors[np.abs(errors) < _SPIKE * typical_size(errors)].std())
     grid = product([sigma * factor for factor in _SIGMA_FACTORS], _ACCELERATIONS)
     tuned = {tuning: _filtered(proposal, halves.first, *tuning, fitting=True) for tuning in grid}
-    best = min(tuned, key=lambda tuning: tuned[tuning].errors.mean())
+    # The centre fixes only the ratio of the two noises, so the measured deviation fixes their size.
+    best = min(product([sigma], _ACCELERATIONS), key=lambda tuning: tuned[tuning].errors.mean())
     yield _filtered(proposal, halves.second, *best).at(f"{name}, EKF at 3 sigma", _SIGMAS)
     best = min(tuned, key=lambda tuning: tuned[tuning].inflated_area())
     sigmas = tuned[best].sigmas.max()
@@ -105,7 +109,7 @@ def _filtered(
                 ekf.set_step(to_seconds(stamp - now))
                 ekf.filter.predict()
             reading, now = (distance, points[index], points[index, 2] - site.tag_height), stamp
-            if ekf.passes_gate(*reading):
+            if ekf.passes_gate(to_seconds(stamp), *reading):
                 ekf.update(*reading)
         estimates.append(ekf.position_after(to_seconds(tick - now)))
     means, covariances = map(np.array, zip(*estimates, strict=True))

@@ -1,13 +1,15 @@
 """The peer: a central, gated, constant-velocity range EKF on FilterPy."""
 
+from collections import defaultdict
+
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
 
 from zono_diffusion.sets.arrays import Floats
 
 _GATE_SIGMAS = 3.0
-# After this many gated readings in a row the filter is lost, and takes the next one.
-_MOST_GATED = 16
+# A filter that gates one anchor this often in a row, and for this many seconds, is lost.
+_MOST_GATED, _LONGEST_GATED = 2, 0.5
 
 
 class RangeEkf:
@@ -18,18 +20,21 @@ class RangeEkf:
         self.filter.x = np.append(position, [0, 0])[:, None]
         self.filter.R = np.array([[sigma**2]])
         self._acceleration = acceleration
-        self._gated = 0
+        self._gated: defaultdict[bytes, list[float]] = defaultdict(list)
 
     def set_step(self, seconds: float) -> None:
         self.filter.F, self.filter.Q = self._motion(seconds)
 
-    def passes_gate(self, distance: float, anchor: Floats, height: float) -> bool:
+    def passes_gate(self, time: float, distance: float, anchor: Floats, height: float) -> bool:
         state = self.filter.x
         H = _jacobian(state, anchor, height)
         variance = (H @ self.filter.P @ H.T + self.filter.R).item()
         near = (distance - _range(state, anchor, height).item()) ** 2 <= _GATE_SIGMAS**2 * variance
-        self._gated = 0 if near else self._gated + 1
-        return bool(near or self._gated > _MOST_GATED)
+        gated = self._gated[anchor.tobytes()]
+        gated.append(time)
+        if near:
+            gated.clear()
+        return bool(near or (len(gated) > _MOST_GATED and time - gated[0] > _LONGEST_GATED))
 
     def update(self, distance: float, anchor: Floats, height: float) -> None:
         where = anchor, height
