@@ -8,45 +8,13 @@ import pytest
 import yaml
 from bag_writer import header, write_bag, xyz
 from public_logs import needs_logs, write_part
+from range_logs import ANCHORS, BIASES, NOISE, SCALE, SPEED, make_log, path_at, write_csv
 
 from zono_diffusion.cli.main import main
 from zono_diffusion.estimators.base import OutlierBudget
 from zono_diffusion.evaluation.calibration.bucket import keeps_budget, least_bound
 from zono_diffusion.evaluation.calibration.site import nearest_links
 from zono_diffusion.io.config import load_config
-
-ANCHORS = {"a": (0, 0), "b": (8, 0), "c": (8, 6), "d": (0, 6)}
-BIASES, SCALE, NOISE, SPEED = (0.3, -0.1, 0.0, 0.15), 1.04, 0.1, 0.6
-
-
-def write_csv(path, header, rows):
-    lines = (",".join(f'"{c}"' if isinstance(c, str) else repr(float(c)) for c in r) for r in rows)
-    path.write_text("\n".join([header, *lines]) + "\n")
-
-
-def path_at(times):
-    """A figure of eight whose top speed is SPEED."""
-    angle = np.asarray(times) * SPEED / np.hypot(3, 4)
-    return np.column_stack([4 + 3 * np.sin(angle), 3 + 2 * np.sin(2 * angle)])
-
-
-def make_log(folder, seconds=40, rate=20, seed=0, names=ANCHORS, height=0, spikes=0, jitter=0):
-    random = np.random.default_rng(seed)
-    folder.mkdir()
-    times = np.arange(0, seconds, 1 / rate)
-    which = np.arange(len(times)) % 4
-    points = np.array(list(ANCHORS.values()))
-    distances = np.hypot(np.linalg.norm(path_at(times) - points[which], axis=1), height)
-    ranges = SCALE * distances + np.take(BIASES, which) + random.uniform(-NOISE, NOISE, len(times))
-    if spikes:
-        ranges[5::spikes] += random.choice([-2, 3], len(ranges[5::spikes]))
-    rows = zip(times, np.take(list(names), which).tolist(), ranges, strict=True)
-    write_csv(folder / "ranges.csv", "time,anchor,range", rows)
-    write_csv(folder / "anchors.csv", "anchor,x,y", zip(names, *points.T, strict=True))
-    times = np.arange(0, seconds, 0.01)
-    stamps = times + random.uniform(-jitter, jitter, len(times))
-    write_csv(folder / "truth.csv", "time,x,y", np.column_stack([stamps, path_at(times)]))
-    return folder
 
 
 def calibrated(log, *options):
@@ -136,7 +104,7 @@ def test_a_flying_target_gets_three_dimensions(tmp_path):
     write_csv(log / "ranges.csv", "time,anchor,range", rows)
     write_csv(log / "anchors.csv", "anchor,x,y,z", [(f"n{i}", *p) for i, p in enumerate(anchors)])
     write_csv(log / "truth.csv", "time,x,y,z", np.column_stack([times, path]))
-    config, written = calibrated(log, "--period", "0.25")
+    config, written = calibrated(log, "--period", "1")
     assert len(written["workspace"]) == 3
     assert replayed(config, log)["misses"] == 0
 

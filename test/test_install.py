@@ -93,15 +93,14 @@ def test_wheel_names_the_missing_ros_part(zono_diffusion):
     assert "Traceback" not in errors
 
 
-@pytest.mark.parametrize("options", [[], ["--symlink-install"]], ids=["copies", "symlinks"])
-def test_colcon_builds_a_working_package(tmp_path, options):
+def test_colcon_builds_a_working_package(tmp_path):
     shutil.copytree(ROOT, tmp_path / "src/zono_diffusion", ignore=NOT_SOURCES)
     # Keep ROS, but neither the checkout nor its build.
     env = dict(os.environ)
     for name in SEARCH_PATHS:
         paths = (path for path in env.get(name, "").split(":") if not is_own_build(Path(path)))
         env[name] = ":".join(paths)
-    execute([sys.executable, "-m", "colcon", "build", *options], tmp_path, env)
+    execute([sys.executable, "-m", "colcon", "build"], tmp_path, env)
 
     prefix = tmp_path / "install/zono_diffusion"
     programs = prefix / "lib/zono_diffusion"

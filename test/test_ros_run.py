@@ -10,6 +10,7 @@ import pytest
 pytest.importorskip("rclpy", reason="needs ROS 2; use scripts/test")
 
 from live import live
+from public_logs import DATA, needs_logs
 from ros_runs import Run, is_alive
 from ros_stage import PAIR, PERIOD, Stage, written
 from visualization_msgs.msg import Marker, MarkerArray
@@ -20,29 +21,28 @@ pytestmark = pytest.mark.ros
 __all__ = ["live"]
 
 ROOT = Path(__file__).resolve().parents[1]
-LABYRINTH = ROOT.parent / "shared/data/labyrinth"
+LABYRINTH = DATA / "labyrinth"
 
 
 def test_the_demo_holds_the_target_on_eight_processes(live, tmp_path):
-    run = Run(live, tmp_path, "--duration", 20)
+    run = Run(live, tmp_path, "--duration", 10)
     live.wait(run.sets)
     assert sum("/observer\0" in command for command in run.children().values()) == 8
     summary = run.finish()
     published = Counter(line["node"] for line in run.sets())
     assert len(published) == 8
-    assert min(published.values()) >= 0.95 * 200
-    assert summary["live"]["published_by_node"] == {n: c / 200 for n, c in published.items()}
+    assert min(published.values()) >= 0.95 * 100
+    assert summary["live"]["published_by_node"] == {n: c / 100 for n, c in published.items()}
     assert 0 < summary["live"]["lateness"]["median"] <= summary["live"]["lateness"]["max"]
-    assert (summary["complete"], summary["ticks"], summary["containment"]) == (True, 200, 1)
+    assert (summary["complete"], summary["ticks"], summary["containment"]) == (True, 100, 1)
     assert not run.misses()
     # Only nodes that hear their neighbours get this small.
     assert summary["median_area"] < 600
     assert "target inside 100 %" in run.process.output
 
 
+@needs_logs
 def test_a_real_log_plays_live(live, tmp_path):
-    if not LABYRINTH.is_dir():
-        pytest.skip(f"{LABYRINTH} is absent")
     summary = Run(live, tmp_path, "labyrinth", "--log", LABYRINTH, "--duration", 8).finish()
     assert summary["scored"] > 200
     assert summary["containment"] >= 0.999

@@ -16,6 +16,7 @@ from zono_diffusion.evaluation.benchmark.processes import (
     cpu_seconds,
     megabytes,
     running,
+    stolen_seconds,
 )
 from zono_diffusion.io.result_reader import RunFolder
 from zono_diffusion.sets.arrays import Floats
@@ -53,21 +54,23 @@ def _timeliness(name: str, summary: dict[str, Any], samples: Floats) -> Iterator
     live, nodes = summary["live"], len(summary["nodes"])
     least = min(live["published_by_node"].values())
     yield Figure(f"{name}, share of ticks published", live["published"], f"least node {least:.4g}")
-    _, cpu, seconds = samples[-1] - samples[len(samples) // 4]
+    _, cpu, stolen, seconds = samples[-1] - samples[len(samples) // 4]
     load = f"{100 * cpu / seconds / nodes:.1f} % of a core each"
     detail = f"{nodes} nodes at {1 / summary['period']:g} Hz, {load}"
+    detail += f"; a hypervisor took {100 * stolen / seconds:.1f} % of the machine"
     yield Figure(f"{name}, share within one period", live["within_one_period"] or 0.0, detail)
 
 
 def _watched(scratch: Path, *words: object) -> tuple[dict[str, Any], Floats]:
-    """Runs a network. Rows have the largest observer's MB, all observers' CPU time and the time."""
+    """Runs a network. Rows have the largest observer's MB, and CPU, stolen and real seconds."""
     out, samples = scratch / "live", []
     options = "--no-rviz", "--namespace", "benchmark", "--out", out, "--overwrite"
     with running("run", *words, *options) as process:
         while process.poll() is None:
             observers = children_running(process.pid, "observer")
             sizes, cpu = list(map(megabytes, observers)), sum(map(cpu_seconds, observers))
-            samples.append((len(observers), max(sizes, default=0), cpu, time.monotonic()))
+            clocks = cpu, stolen_seconds(), time.monotonic()
+            samples.append((len(observers), max(sizes, default=0), *clocks))
             time.sleep(1)
     # The last samples may be of processes that were shutting down.
     whole = [row[1:] for row in samples if row[0] == max(samples)[0] > 0][:-2]

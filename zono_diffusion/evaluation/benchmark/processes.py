@@ -15,6 +15,7 @@ from zono_diffusion.errors import ZonoError
 
 _COMMAND = sys.executable, "-m", "zono_diffusion"
 _POLL_SECONDS = 0.01
+_STEAL_COLUMN = 8
 
 
 class Usage(NamedTuple):
@@ -62,6 +63,12 @@ def megabytes(pid: int, kind: str = "VmRSS") -> float:
 def cpu_seconds(pid: int) -> float:
     fields = _read(pid, "stat").rpartition(")")[2].split()
     return sum(map(int, fields[11:13])) / os.sysconf("SC_CLK_TCK")
+
+
+def stolen_seconds() -> float:
+    """The seconds per core for which a hypervisor has kept this machine waiting."""
+    ticks = int(Path("/proc/stat").read_text().split()[_STEAL_COLUMN])
+    return ticks / os.sysconf("SC_CLK_TCK") / (os.cpu_count() or 1)
 
 
 def children_running(parent: int, program: str) -> list[int]:
