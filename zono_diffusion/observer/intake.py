@@ -103,10 +103,11 @@ class SensorIntake:
     def _usable(
         self, stamps: Integers, values: Floats, now: int, first_tick: int, doubt: int
     ) -> tuple[Integers, Floats]:
-        finite = (np.abs(values[:, : self._model.size]).max(axis=1) <= MAX_MAGNITUDE).tolist()
         kept: dict[int, int] = {}
-        for row, stamp in enumerate(stamps.tolist()):
-            if not finite[row]:
+        # A tick has a few readings, for which a loop is quicker than NumPy.
+        readings = zip(stamps.tolist(), values[:, : self._model.size].tolist(), strict=True)
+        for row, (stamp, numbers) in enumerate(readings):
+            if not sum(map(abs, numbers)) <= MAX_MAGNITUDE:
                 cause = "not finite"
             elif stamp in self._recent or stamp in kept:
                 cause = "repeated stamp"
@@ -129,8 +130,9 @@ class SensorIntake:
             return "stamp in the future"
         if tick < first_tick:
             return "too late"
-        off_grid = abs(stamp - tick * period) + doubt > self._skew + _STEP_TOLERANCE * period
-        if self._on_grid_only and off_grid:
+        if self._on_grid_only and (
+            abs(stamp - tick * period) + doubt > self._skew + _STEP_TOLERANCE * period
+        ):
             return "between two steps of a linear motion that has no speed"
         return ""
 

@@ -4,6 +4,7 @@ Using it at the present tick instead would be unsound under an outlier budget: t
 leaked since, and a wrong reading would then count against the wrong stretch of time.
 """
 
+import operator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -33,6 +34,13 @@ class Page:
         """All rows in order of time, once each. Sensors are numbered across the slots."""
         if not self.rows:
             return Rows.none(dimension)
+        if len(self.rows) == 1:
+            slot, (keys, table) = self.rows[0]
+            listed = keys.tolist()
+            if all(map(operator.lt, listed, listed[1:])):
+                keys = keys.copy()
+                keys[:, SENSOR] += slot * MAX_SENSORS_PER_NODE
+                return Rows(keys, table.copy())
         keys = np.concatenate([rows.keys for _, rows in self.rows])
         firsts = [slot * MAX_SENSORS_PER_NODE for slot, _ in self.rows]
         keys[:, SENSOR] += np.array(firsts).repeat([len(rows.keys) for _, rows in self.rows])
