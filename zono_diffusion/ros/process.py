@@ -131,10 +131,13 @@ def spin(
 ) -> int:
     """The body of a `main`. Runs until a signal comes or the first node is `done`."""
     try:
-        with stop_requests() as stop, running(create) as executor:
-            first = executor.get_nodes()[0]
-            while not stop and not done(first):
-                spin_for(executor, _POLL_SECONDS)
+        with stop_requests() as stop:
+            if stop:  # Ctrl-C came while Python loaded
+                return 0
+            with running(create) as executor:
+                first = executor.get_nodes()[0]
+                while not stop and not done(first):
+                    spin_for(executor, _POLL_SECONDS)
     except ZonoError as error:
         print(f"error: {error}", file=sys.stderr)
         return _BAD_INPUT
