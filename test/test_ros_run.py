@@ -39,6 +39,14 @@ def test_the_demo_holds_the_target_on_eight_processes(live, tmp_path):
     # Only nodes that hear their neighbours get this small.
     assert summary["median_area"] < 600
     assert "target inside 100 %" in run.process.output
+    assert "no usable reading" not in run.process.output
+
+
+def test_sensors_that_nobody_publishes_are_named(live, tmp_path):
+    arguments = "--no-simulate", "--duration", 1, "--group", 2
+    run = Run(live, tmp_path / "out", written(tmp_path, PAIR), *arguments)
+    run.finish()
+    assert "sensors that gave no usable reading: a; b" in run.process.output
 
 
 @needs_logs

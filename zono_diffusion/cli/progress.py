@@ -66,6 +66,17 @@ def print_findings(summary: dict[str, Any]) -> None:
         )
 
 
+def print_unheard(summary: dict[str, Any]) -> None:
+    """A wrong topic raises no error, and would otherwise show only as a large set."""
+    unheard = [
+        sensor
+        for name, node in summary["nodes"].items()
+        for sensor in summary["scene"]["sensors"][name]
+        if node["sets"] and not node["readings"].get(sensor)
+    ]
+    _print_list("sensors that gave no usable reading", unheard)
+
+
 def _print_list(title: str, items: list[str]) -> None:
     if items:
         more = f"; and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else ""

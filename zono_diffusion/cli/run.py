@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from zono_diffusion.cli.options import add_config, add_output, positive_number
-from zono_diffusion.cli.progress import ProgressLine, print_findings, print_notes
+from zono_diffusion.cli.progress import ProgressLine, print_findings, print_notes, print_unheard
 from zono_diffusion.io.results import ResultWriter
 from zono_diffusion.limits import MAX_TICKS
 from zono_diffusion.models.stamps import to_stamp
@@ -69,6 +69,7 @@ def execute(arguments: Namespace) -> int:
     print(f"{summary['estimator']}, {summary['ticks']} ticks: {session.recorder.score}")
     _print_timeliness(summary["live"])
     print_findings(summary)
+    print_unheard(summary)
     if out:
         print(f"results are in {out}")
     if session.interrupted:
