@@ -53,7 +53,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "parts",
         metavar="PART",
         nargs="*",
-        help=f"any of {', '.join(_PARTS)} (default: all that can run, about 15 minutes)",
+        help=f"any of {', '.join(_PARTS)} (default: all that can run, about 20 minutes)",
     )
     parser.add_argument(
         "--log",
