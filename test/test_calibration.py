@@ -8,13 +8,25 @@ import pytest
 import yaml
 from bag_writer import header, write_bag, xyz
 from public_logs import needs_logs, write_part
-from range_logs import ANCHORS, BIASES, NOISE, SCALE, SPEED, make_log, path_at, write_csv
+from range_logs import (
+    ANCHORS,
+    BIASES,
+    NOISE,
+    SCALE,
+    SPEED,
+    edit_ranges,
+    make_log,
+    path_at,
+    write_csv,
+)
 
 from zono_diffusion.cli.main import main
 from zono_diffusion.estimators.base import OutlierBudget
 from zono_diffusion.evaluation.calibration.bucket import keeps_budget, least_bound
 from zono_diffusion.evaluation.calibration.site import nearest_links
+from zono_diffusion.evaluation.calibration.truth import Truth
 from zono_diffusion.io.config import load_config
+from zono_diffusion.io.logs import Series
 
 
 def calibrated(log, *options):
@@ -216,6 +228,8 @@ def test_truth_of_another_run_is_refused(tmp_path, capsys):
         ("--error 0.3 0.1 --speed 1", "lower and a greater"),
         ("--drift 0.1", "need --error"),
         ("--error 1 --speed 1 --outliers 1.5 1", "whole number"),
+        ("--error 1 --speed 1 --outliers 1 0", "leak must be above 0"),
+        ("--period 1e-9", "--period must be between"),
     ],
 )
 def test_wrong_options_are_refused(tmp_path, capsys, options, cause):
@@ -228,6 +242,77 @@ def test_an_earlier_configuration_survives_a_refusal_and_a_failure(tmp_path):
     assert main([*command, "--error", "1", "--speed", "1"]) == 2
     assert main([*command, "--overwrite"]) == 2
     assert out.read_text() == "mine"
+
+
+def test_an_unwritable_place_is_refused_before_the_fit(tmp_path, capsys):
+    log = make_log(tmp_path / "log", seconds=1)
+    assert main(["calibrate", str(log), "--out", str(log / "truth.csv" / "site.yaml")]) == 2
+    assert "not a writable folder" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "cause"),
+    [
+        (lambda t, a, r: 0 if a == "b" and t % 10 < 3 else r, "", "'b' reads exactly 0 in"),
+        (lambda t, a, r: 65.535 if a == "c" and t % 5 < 1 else r, "", "'c' reads exactly 65.535"),
+        (lambda t, a, r: t * 97 % 30 if a == "b" else r, "", "the errors of 'b' are"),
+        (lambda t, a, r: r, "--speed 0.1", "raise --speed"),
+        (lambda t, a, r: 1000 * r, "--error 0.3 --speed 1", "range_mm"),
+    ],
+)
+def test_what_no_bounds_can_cover_is_refused(tmp_path, capsys, change, options, cause):
+    log = edit_ranges(make_log(tmp_path / "log"), change)
+    assert cause in refusal(capsys, log, *options.split())
+
+
+def test_sparse_truth_is_refused(tmp_path, capsys):
+    log, times = make_log(tmp_path / "log"), np.arange(0, 41, 5)
+    write_csv(log / "truth.csv", "time,x,y", np.column_stack([times, path_at(times)]))
+    assert "a sample every 5 s" in refusal(capsys, log)
+
+
+def test_one_anchor_with_a_large_bias_widens_no_bounds(tmp_path):
+    log = edit_ranges(make_log(tmp_path / "log"), lambda t, a, r: r + 3 * (a == "b"))
+    config, written = calibrated(log, "--period", "0.5")
+    assert written["nodes"]["b"]["sensor"]["bias"] == pytest.approx(BIASES[1] + 3, abs=0.04)
+    assert all(node["sensor"]["error"][1] < 2 * NOISE for node in written["nodes"].values())
+    assert "'b' has an unusual bias" in config.read_text().replace("\n#", "")
+
+
+def test_a_parked_robot_needs_a_speed_and_says_nothing_of_odometry(tmp_path, capsys):
+    log, times = make_log(tmp_path / "log", path=lambda t: path_at(0 * t)), np.arange(0, 40, 0.1)
+    write_csv(log / "odometry.csv", "time,x,y", [(time, 0, 0) for time in times])
+    assert "give --speed" in refusal(capsys, log)
+    assert "odometry" not in calibrated(log, "--speed", "1", "--period", "0.5")[1]
+
+
+def test_a_robot_that_drives_off_late_passes_its_trial(tmp_path, capsys):
+    log = make_log(tmp_path / "log", path=lambda t: path_at(np.maximum(t - 30, 0)))
+    edit_ranges(log, lambda t, a, r: r / SCALE)
+    calibrated(log, "--period", "0.25")
+    assert "expect misses" not in capsys.readouterr().err
+
+
+def test_a_short_drive_in_a_long_parked_log_is_no_jump():
+    times = np.arange(0, 600, 0.02)
+    jitter = np.random.default_rng(0).normal(0, 0.001, (len(times), 2))
+    path = path_at(np.clip(times - 300, 0, 3)) + jitter
+    truth = Truth.of(Series((times * 1e9).astype(np.int64), path))
+    assert truth.jumps == 0
+    assert truth.top_speed() == pytest.approx(SPEED, rel=0.05)
+
+
+def test_the_trial_starts_after_a_long_pause(tmp_path):
+    log = make_log(tmp_path / "log", seconds=240)
+    edit_ranges(log, lambda t, a, r: r if t < 21 or t > 231 else None)
+    assert calibrated(log)[1]["motion"]["speed"] > SPEED
+
+
+def test_a_given_tag_height_beats_the_z_of_the_truth(tmp_path):
+    log, times = make_log(tmp_path / "log", height=2), np.arange(0, 40, 0.1)
+    write_csv(log / "anchors.csv", "anchor,x,y,z", [(n, *p, 2.5) for n, p in ANCHORS.items()])
+    write_csv(log / "truth.csv", "time,x,y,z", np.column_stack([times, path_at(times), 0 * times]))
+    assert calibrated(log, "--tag-height", "0.5", "--period", "0.5")[1]["tag_height"] == 0.5
 
 
 def test_far_apart_groups_of_anchors_are_still_linked():

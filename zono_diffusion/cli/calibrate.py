@@ -1,5 +1,6 @@
 """`zono-diffusion calibrate`."""
 
+import os
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +14,7 @@ from zono_diffusion.evaluation.calibration.config_text import config_text
 from zono_diffusion.evaluation.calibration.datasheet import Datasheet, from_datasheet
 from zono_diffusion.evaluation.calibration.evidence import Evidence
 from zono_diffusion.evaluation.calibration.heights import with_heights
-from zono_diffusion.evaluation.calibration.proposal import Proposal, Tolerance
+from zono_diffusion.evaluation.calibration.proposal import Tolerance
 from zono_diffusion.evaluation.calibration.search import (
     Calibration,
     Trial,
@@ -23,8 +24,9 @@ from zono_diffusion.evaluation.calibration.search import (
 from zono_diffusion.evaluation.calibration.site import Site
 from zono_diffusion.evaluation.calibration.trial import as_config
 from zono_diffusion.io.logs import Log
-from zono_diffusion.io.results import claim, write_whole
+from zono_diffusion.io.results import write_whole
 from zono_diffusion.limits import MAX_OUTLIER_BUDGET
+from zono_diffusion.observer.spec import MAX_PERIOD, MIN_PERIOD
 
 _EVIDENCE = (
     "Fitted bounds are evidence, not proof: they held on this log, with a margin. Another site, "
@@ -54,7 +56,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add(
         "--outliers",
         metavar=("BUDGET", "LEAK"),
-        type=positive_number,
+        type=number,
         nargs=2,
         help="allow BUDGET wrong readings at once, and one more every LEAK seconds",
     )
@@ -63,27 +65,40 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     sheet = _datasheet(arguments)
-    if arguments.out.is_dir():
-        raise InputError(f"{arguments.out} is a folder; --out names the file to write")
-    if not arguments.overwrite:
-        claim([arguments.out], overwrite=False)
+    if arguments.period and not MIN_PERIOD <= arguments.period <= MAX_PERIOD:
+        raise InputError(f"--period must be between {MIN_PERIOD:g} and {MAX_PERIOD:g} s")
+    _check_out(arguments.out, arguments.overwrite)
     log, site, kept = read_base(arguments.log, arguments.config)
     print_notes([*log.notes, *(f"left out of {why}: {n}" for why, n in log.skipped.items())])
     if arguments.period:
         site = replace(site, period=arguments.period)
     if arguments.tag_height is not None:
         site = replace(site, tag_height=arguments.tag_height)
+    doubts: list[str] = []
     if sheet:
         proposal = from_datasheet(site, sheet, list(log.tracks.values()))
         origin = "The bounds are the datasheet values given; no log has confirmed them."
     else:
-        proposal, origin = _fitted(log, site, arguments), _EVIDENCE
+        result = _fitted(log, site, arguments)
+        proposal, origin, doubts = result.chosen.proposal, _EVIDENCE, result.doubts
     as_config(proposal, kept)
     preamble = f"Written by zono-diffusion calibrate from {log.path.resolve().name}. {origin}"
+    preamble += "".join(f" Note: {doubt}." for doubt in doubts)
     arguments.out.parent.mkdir(parents=True, exist_ok=True)
     write_whole(arguments.out, config_text(proposal, kept, preamble))
     print(f"{origin}\nwrote {arguments.out}")
     return 0
+
+
+def _check_out(out: Path, overwrite: bool) -> None:
+    """Before the fit, which takes a while, and without touching anything."""
+    if out.is_dir():
+        raise InputError(f"{out} is a folder; --out names the file to write")
+    if out.exists() and not overwrite:
+        raise InputError(f"{out} exists; choose another --out, or pass --overwrite")
+    folder = next(parent for parent in out.absolute().parents if parent.exists())
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise InputError(f"{out}: cannot write there: {folder} is not a writable folder")
 
 
 def _datasheet(arguments: Namespace) -> Datasheet | None:
@@ -98,24 +113,29 @@ def _datasheet(arguments: Namespace) -> Datasheet | None:
     if arguments.speed is None:
         raise InputError("--error needs --speed, the robot's top speed in m/s")
     budget, leak = arguments.outliers or (0, OutlierBudget.leak)
-    if budget != int(budget) or budget > MAX_OUTLIER_BUDGET:
+    if budget != int(budget) or not 0 <= budget <= MAX_OUTLIER_BUDGET:
         raise InputError(f"--outliers: the budget is a whole number up to {MAX_OUTLIER_BUDGET}")
+    if leak <= 0:
+        raise InputError("--outliers: the leak must be above 0")
     tolerance = Tolerance(OutlierBudget(int(budget), leak))
     return Datasheet((error[0], error[1]), arguments.speed, tolerance, arguments.drift)
 
 
-def _fitted(log: Log, site: Site, arguments: Namespace) -> Proposal:
+def _fitted(log: Log, site: Site, arguments: Namespace) -> Calibration:
     evidence = Evidence.of(log, list(site.anchors))
     check_enough(evidence, site)
     if jumps := sum(truth.jumps for truth in evidence.truths.values()):
         print_notes([f"the truth jumps {jumps} times; a second on either side is left out"])
     if arguments.tag_height is None or evidence.positions.shape[1] == 3:
         site = with_heights(site, evidence)
+    if arguments.tag_height is not None:
+        # The truth's z may be that of a marker, not of the tag.
+        site = replace(site, tag_height=arguments.tag_height)
     print("Each choice is fitted to the first two thirds of the log and tried on what follows.")
     print(_ROW.format("outlier budget", "odometry", "inside", "restarts", "area, m2", "refitted"))
     result = calibrate(site, evidence, arguments.speed, _print_trial)
     _print_choice(result, site)
-    return result.chosen.proposal
+    return result
 
 
 def _print_trial(trial: Trial) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from zono_diffusion.errors import InputError
 from zono_diffusion.evaluation.calibration.odometry import default_gap
 from zono_diffusion.evaluation.calibration.proposal import Proposal, RangeBounds, Tolerance
 from zono_diffusion.evaluation.calibration.site import Site
@@ -13,6 +14,8 @@ from zono_diffusion.models.speed_bound import OdometryBounds
 from zono_diffusion.sets.arrays import Floats
 
 _WITHOUT_SPIKES = 0.99
+# From this many times the width of a field of anchors away, ranges hardly fix a position.
+_FARTHEST = 30
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class Datasheet:
 
 
 def from_datasheet(site: Site, sheet: Datasheet, tracks: Sequence[Track]) -> Proposal:
+    _check_unit(site, tracks)
     odometry = None
     if sheet.drift is not None:
         series = [track.odometry for track in tracks if track.odometry]
@@ -34,6 +38,18 @@ def from_datasheet(site: Site, sheet: Datasheet, tracks: Sequence[Track]) -> Pro
     )
     bounds = dict.fromkeys(site.anchors, RangeBounds(0.0, sheet.error))
     return Proposal(site, workspace, sheet.speed, odometry, sheet.tolerance, 1.0, bounds)
+
+
+def _check_unit(site: Site, tracks: Sequence[Track]) -> None:
+    heard = [s.values[:, 0] for t in tracks for n, s in t.readings.items() if n in site.anchors]
+    if not heard or len(site.anchors) < 3:
+        return
+    usual, width = np.median(np.concatenate(heard)), np.ptp(site.points(), axis=0).max()
+    if usual > _FARTHEST * max(width, 1.0):
+        raise InputError(
+            f"the ranges are about {usual:.0f} m, but the anchors span {width:.3g} m; "
+            "name their unit in the header, as in range_mm"
+        )
 
 
 def _reach(site: Site, track: Track) -> Floats:

@@ -4,11 +4,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from zono_diffusion.sets.arrays import Floats, Integers
 
 # An anchor with this many readings relies as much on its own as on those of all anchors.
 _OWN_WEIGHT = 20
+# A bias this many deviations from the others is not drawn to theirs.
+_APART_SIGMAS = 10
 _HUBER_ROUNDS, _HUBER_SIGMAS = 12, 1.5
 _MAD_TO_SIGMA = 1.4826
 _TAIL = 0.98
@@ -41,6 +44,7 @@ class Ranges(NamedTuple):
 class Line:
     scale: float
     biases: Floats
+    apart: NDArray[np.bool_]  # the anchors whose bias is unlike the others
 
     def errors(self, ranges: Ranges) -> Floats:
         return ranges.values - self.scale * ranges.distances - self.biases[ranges.anchors]
@@ -66,7 +70,8 @@ def typical_size(errors: Floats) -> float:
 def fit_line(ranges: Ranges) -> Line:
     """One scale and a bias per anchor, by Huber's reweighted least squares."""
     excess = ranges.values - ranges.distances
-    line = Line(1.0, np.full(ranges.anchor_count, np.median(excess)))
+    medians, apart = _own_biases(ranges, excess)
+    line = Line(1.0, np.where(apart, medians, np.median(excess)), apart)
     for _ in range(_HUBER_ROUNDS):
         errors = line.errors(ranges)
         limit = _HUBER_SIGMAS * typical_size(errors)
@@ -77,8 +82,21 @@ def fit_line(ranges: Ranges) -> Line:
         swing = ranges.distances - mean_distance[ranges.anchors]
         slope = (weights * swing) @ excess / (weights @ (swing**2 + _SCALE_PRIOR_METRES**2))
         biases = mean_excess - slope * mean_distance
-        line = Line(1 + float(slope), _shrunk(biases, totals, biases @ totals / totals.sum()))
+        common = float(np.average(biases[~apart], weights=totals[~apart]))
+        line = Line(
+            1 + float(slope), np.where(apart, biases, _shrunk(biases, totals, common)), apart
+        )
     return line
+
+
+def _own_biases(ranges: Ranges, excess: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """Each anchor's median excess, and whether it is clearly not that of the middle anchor."""
+    counts = np.bincount(ranges.anchors, minlength=ranges.anchor_count)
+    parts = np.split(excess[ranges.anchors.argsort()], counts.cumsum()[:-1])
+    medians = np.array([np.median(part) if len(part) else 0.0 for part in parts])
+    middle = np.quantile(medians[ranges.anchors], 0.5, method="lower")
+    limit = _APART_SIGMAS * typical_size(excess - medians[ranges.anchors])
+    return medians, (counts >= _OWN_WEIGHT) & (np.abs(medians - middle) > limit)
 
 
 def fit_spread(ranges: Ranges, errors: Floats) -> Spread:
@@ -105,9 +123,10 @@ def fit_spread(ranges: Ranges, errors: Floats) -> Spread:
 def bias_doubt(ranges: Ranges, line: Line) -> Floats:
     """How far each anchor's bias can be off for want of readings; near 0 for one with many."""
     counts = ranges.sum_by_anchor(np.ones(len(ranges.values)))
-    unknown = np.ptp(line.biases) + typical_size(line.errors(ranges))
+    span = np.where(counts < _OWN_WEIGHT, np.ptp(line.biases), np.ptp(line.biases[~line.apart]))
+    unknown = span + typical_size(line.errors(ranges))
     return _shrunk(np.zeros(ranges.anchor_count), counts, unknown)
 
 
-def _shrunk(own: Floats, counts: Floats, pooled: float) -> Floats:
+def _shrunk(own: Floats, counts: Floats, pooled: float | Floats) -> Floats:
     return np.asarray(pooled + (own - pooled) * counts / (counts + _OWN_WEIGHT))

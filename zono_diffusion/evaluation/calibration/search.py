@@ -8,16 +8,18 @@ import numpy as np
 from zono_diffusion.errors import InputError
 from zono_diffusion.estimators.base import OutlierBudget
 from zono_diffusion.evaluation.calibration.evidence import Evidence, part_of
+from zono_diffusion.evaluation.calibration.faults import check_faults
 from zono_diffusion.evaluation.calibration.fit import Fit, OdometryUse
 from zono_diffusion.evaluation.calibration.proposal import Proposal, Tolerance
 from zono_diffusion.evaluation.calibration.site import Site
 from zono_diffusion.evaluation.calibration.trial import Outcome, try_out
-from zono_diffusion.io.text import quoted
 from zono_diffusion.models.stamps import to_seconds, to_stamp
 from zono_diffusion.sets.arrays import Integers
 
 LEAST_READINGS, LEAST_SECONDS = 500, 20.0
-_FITTED_SHARE = 2 / 3
+# In seconds. Sparser truth cuts corners, and so hides the top speed.
+_SPARSEST_TRUTH = 2.0
+_FITTED_SHARE, _LEAST_TRIED = 2 / 3, 50
 # Limits the time that a trial takes on a long log or a large network.
 _MOST_TICKS, _MOST_NODE_TICKS = 3_000, 12_000
 # Each is a budget, and the readings per leak.
@@ -32,7 +34,6 @@ _MOST_CUTS = 2_500
 _FIRST_BONUS, _FURTHER_BONUS = 1.1, 1.04
 # Using the odometry's heading is one more assumption, so it must gain this much.
 _HEADING_PENALTY = 1.1
-_ODD_SCALE, _STANDING, _FEW_READINGS = 0.2, 0.05, 50
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,10 @@ def calibrate(
     """A given `speed` replaces the fitted one."""
     fitted, unseen = _split(site, evidence)
     partial, whole = Fit(site, fitted, speed), Fit(site, evidence, speed)
+    doubts = check_faults(whole, evidence, list(site.anchors), speed)
+    if partial.is_standing and speed is None:
+        # Otherwise every choice would fail once the robot drives off.
+        partial = Fit(site, fitted, whole.speed(OdometryUse.NONE))
     trials: list[Trial] = []
 
     def attempt(tolerance: Tolerance, use: OdometryUse) -> None:
@@ -92,7 +97,11 @@ def calibrate(
     for use in (OdometryUse.HEADING, OdometryUse.NONE) if usual is OdometryUse.DISTANCE else ():
         attempt(best.proposal.tolerance, use)
     best = min(trials, key=lambda trial: trial.rank)
-    return Calibration(trials, best, list(_doubts(best, whole, evidence)))
+    if best.unseen.containment < 1 or best.unseen.recoveries:
+        doubts.append(
+            "no choice held throughout the unseen part, so expect misses; record a longer log"
+        )
+    return Calibration(trials, best, doubts)
 
 
 def check_enough(evidence: Evidence, site: Site) -> None:
@@ -103,6 +112,11 @@ def check_enough(evidence: Evidence, site: Site) -> None:
         )
     if site.dimension > evidence.positions.shape[1]:
         raise InputError(f"{evidence.log.path}: the network is 3-D, but the truth has no z")
+    if (spacing := max(truth.spacing for truth in evidence.truths.values())) > _SPARSEST_TRUTH:
+        raise InputError(
+            f"{evidence.log.path}: the truth has a sample every {spacing:.3g} s, and one every "
+            f"{_SPARSEST_TRUTH:g} s is needed; or give datasheet values with --error and --speed"
+        )
     count = len(evidence.stamps)
     seconds = float(evidence.times[-1]) if count else 0.0
     if count < LEAST_READINGS or seconds < LEAST_SECONDS:
@@ -115,29 +129,22 @@ def check_enough(evidence: Evidence, site: Site) -> None:
         )
 
 
-def _doubts(best: Trial, fit: Fit, evidence: Evidence) -> Iterator[str]:
-    if best.unseen.containment < 1 or best.unseen.recoveries:
-        yield "no choice held throughout the unseen part, so expect misses; record a longer log"
-    if abs(fit.line.scale - 1) > _ODD_SCALE:
-        yield f"a scale of {fit.line.scale:.3g} is unusual; check the units and the anchors"
-    if best.proposal.speed < fit.top_speed:
-        yield f"the truth reaches {fit.top_speed:.3g} m/s, more than the given speed"
-    if fit.top_speed < _STANDING:
-        yield "the robot hardly moved, so the speed bound says little; give --speed"
-    names = list(best.proposal.site.anchors)
-    for name, count in zip(names, np.bincount(evidence.anchors, minlength=len(names)), strict=True):
-        if count < _FEW_READINGS:
-            yield f"{quoted(name)} has only {count} readings with truth, so its bounds are wider"
-
-
 def _split(site: Site, evidence: Evidence) -> tuple[Evidence, Evidence]:
     stamps = evidence.stamps
     ticks = min(_MOST_TICKS, max(_MOST_NODE_TICKS // len(site.sensors), 200))
-    middle = int(stamps[int(_FITTED_SHARE * len(stamps))])
-    spans = (int(stamps[0]), middle), (middle, middle + ticks * to_stamp(site.period))
+    later, length = stamps[int(_FITTED_SHARE * len(stamps)) :], ticks * to_stamp(site.period)
+    counts = later.searchsorted(later + min(length, later[-1] - later[0] + 1)) - np.arange(
+        len(later)
+    )
+    # Where the readings pause right after the fitted part, the trial starts after the pause.
+    start = int(later[0 if counts[0] >= _LEAST_TRIED else counts.argmax()])
+    spans = (int(stamps[0]), int(later[0])), (start, start + length)
     fitted, unseen = (Evidence.of(part_of(evidence.log, *s), list(site.anchors)) for s in spans)
-    if min(len(fitted.stamps), len(unseen.stamps)) < LEAST_READINGS // 10:
-        raise InputError(f"{evidence.log.path}: the readings with truth are too unevenly spread")
+    if min(len(fitted.stamps), len(unseen.stamps)) < _LEAST_TRIED:
+        raise InputError(
+            f"{evidence.log.path}: a trial of {ticks} ticks of {site.period:g} s would have under "
+            f"{_LEAST_TRIED} readings with truth; give a longer --period, or a log with fewer gaps"
+        )
     return fitted, unseen
 
 

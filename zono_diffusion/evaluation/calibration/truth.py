@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import median_filter
 
 from zono_diffusion.io.logs import Series
 from zono_diffusion.models.stamps import to_seconds, to_stamp
@@ -13,6 +14,9 @@ from zono_diffusion.sets.arrays import Floats, Integers
 SPEED_WINDOW = to_stamp(0.5)
 # A step this many times longer than the usual top speed explains is a fault of the truth.
 _JUMP_FACTOR = 5
+# It must also stand out of this many steps around it. In a log that is mostly parked, the usual
+# top speed explains neither the truth's jitter nor a short drive.
+_NEARBY_STEPS = 15
 # A tracker that lost the target holds its last position, so the time before a jump is bad too.
 _AROUND_JUMP = to_stamp(1.0)
 _GAP_SPACINGS, _LEAST_GAP = 5, to_stamp(1.0)
@@ -26,6 +30,7 @@ class Truth:
     bad_from: Integers
     bad_until: Integers
     jumps: int
+    spacing: float  # the usual seconds between two samples
 
     @classmethod
     def of(cls, path: Series) -> "Truth":
@@ -35,10 +40,12 @@ class Truth:
         speed = np.quantile(_speeds(path, stamps), 0.99)
         explained = speed * np.maximum(spacings, 2 * usual) * to_seconds(1)
         jumps = (steps > _JUMP_FACTOR * explained) & (speed > 0)
+        if jumps.any():
+            jumps &= steps > _JUMP_FACTOR * median_filter(steps, _NEARBY_STEPS)
         bad = jumps | (spacings > max(_GAP_SPACINGS * usual, _LEAST_GAP))
         reach = _AROUND_JUMP * jumps[bad]
         starts, ends = np.sort(stamps[:-1][bad] - reach), np.sort(stamps[1:][bad] + reach)
-        return cls(path, starts, ends, int(jumps.sum()))
+        return cls(path, starts, ends, int(jumps.sum()), to_seconds(usual))
 
     def covers(self, starts: Integers, ends: Integers) -> NDArray[np.bool_]:
         """Whether the truth is good throughout each span."""
