@@ -253,7 +253,6 @@ def test_an_unwritable_place_is_refused_before_the_fit(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("change", "options", "cause"),
     [
-        (lambda t, a, r: 0 if a == "b" and t % 10 < 3 else r, "", "'b' reads exactly 0 in"),
         (lambda t, a, r: 65.535 if a == "c" and t % 5 < 1 else r, "", "'c' reads exactly 65.535"),
         (lambda t, a, r: t * 97 % 30 if a == "b" else r, "", "the errors of 'b' are"),
         (lambda t, a, r: r, "--speed 0.1", "raise --speed"),

@@ -225,6 +225,12 @@ def test_targets_have_their_own_tracks(tmp_path):
     assert log.skipped == {"ranges.csv: empty cell": 1}
 
 
+def test_ranges_that_stand_for_not_heard_are_counted(tmp_path):
+    log = load(tmp_path, ranges="time,anchor,range\n1,a,0\n2,a,3\n3,b,-1\n")
+    assert readings(log, "") == {"a": ([2 * 10**9], [[3]])}
+    assert log.skipped == {"ranges.csv: range is not positive": 2}
+
+
 def test_a_lone_target_needs_no_name_in_the_truth(tmp_path):
     log = load(tmp_path, ranges="time,tag,anchor,range\n1,r1,a,1\n", truth="time,x,y\n1,2,3\n")
     assert len(log.tracks["r1"].truth) == 1
@@ -299,7 +305,7 @@ def test_public_logs_agree_with_numpy(name):
     log = read_log(DATA / name)
     assert set(log.anchors) == set(table["anchor"])
     for anchor, series in log.tracks[""].readings.items():
-        own = np.unique(table[(table["anchor"] == anchor) & ~np.isnan(table["range"])])
+        own = np.unique(table[(table["anchor"] == anchor) & (table["range"] > 0)])
         np.testing.assert_array_equal(series.stamps, np.round(own["time"] * 1e9))
         np.testing.assert_array_equal(series.values[:, 0], own["range"])
 

@@ -153,7 +153,7 @@ def _read_readings(
             if anchors and name not in anchors:
                 cause = f"anchor {quoted(name)} is not in anchors.csv{near_match(name, anchors)}"
                 raise error_at(file, line, cause)
-        series = _series_of(records, 1, skipped)
+        series = _heard(_series_of(records, 1, skipped), skipped)
     if file := files.get("measurements.csv"):
         records = read_records(file, [TIME, TARGET, _NODE, *_VALUES])
         _check_value_columns(records)
@@ -171,6 +171,19 @@ def _read_readings(
     if "" in readings and len(readings) > 1:
         raise InputError(f"{file}: ranges.csv and this file must both name the target, or neither")
     return readings
+
+
+def _heard(
+    ranges: dict[tuple[str, ...], Series], skipped: Counter[str]
+) -> dict[tuple[str, ...], Series]:
+    """Drivers write 0 or -1 for an anchor that they did not hear."""
+    heard = {}
+    for key, series in ranges.items():
+        positive = series.values[:, 0] > 0
+        skipped["ranges.csv: range is not positive"] += int((~positive).sum())
+        if positive.any():
+            heard[key] = Series(series.stamps[positive], series.values[positive])
+    return heard
 
 
 def _check_value_columns(records: Records) -> None:

@@ -42,7 +42,7 @@ def _motion(fit: Fit, speed: float | None) -> Iterator[str]:
 
 
 def _placeholders(ranges: Ranges, names: list[str]) -> Iterator[str]:
-    """A value that is not positive or stays while the distance changes, and is far off."""
+    """A value that stays while the distance changes, and is far off."""
     excess = ranges.values - ranges.distances
     gross = _GROSS * typical_size(excess - np.median(excess))
     for number, name in enumerate(names):
@@ -53,7 +53,7 @@ def _placeholders(ranges: Ranges, names: list[str]) -> Iterator[str]:
             continue
         value = values[counts.argmax()]
         distances = ranges.distances[own & (ranges.values == value)]
-        if value > 0 and np.ptp(distances) < gross:
+        if np.ptp(distances) < gross:
             continue
         cause = (
             f"{quoted(name)} reads exactly {value:g} in {len(distances)} of {own.sum()} ranges, "
