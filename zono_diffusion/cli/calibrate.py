@@ -23,6 +23,7 @@ from zono_diffusion.evaluation.calibration.search import (
 )
 from zono_diffusion.evaluation.calibration.site import Site
 from zono_diffusion.evaluation.calibration.trial import as_config
+from zono_diffusion.evaluation.score import percent
 from zono_diffusion.io.logs import Log
 from zono_diffusion.io.results import write_whole
 from zono_diffusion.limits import MAX_OUTLIER_BUDGET
@@ -140,7 +141,7 @@ def _fitted(log: Log, site: Site, arguments: Namespace) -> Calibration:
 
 def _print_trial(trial: Trial) -> None:
     unseen = trial.unseen
-    inside = f"{int(unseen.containment * 1e5) / 1e3:g} %"
+    inside = percent(unseen.containment)
     areas = (f"{outcome.median_area:.3g}" for outcome in (unseen, trial.final))
     budget = str(trial.proposal.tolerance)
     print(_ROW.format(budget, trial.use, inside, unseen.recoveries, *areas), flush=True)

@@ -142,15 +142,12 @@ def _health_summary(by_target: Sequence[Health]) -> dict[str, Any]:
 
 def _scene(config: Config) -> dict[str, Any]:
     spec = config.spec
-    anchors = {name: getattr(sensor, "anchor", None) for name, sensor in spec.sensors.items()}
     return {
         "frame": spec.frame,
         "position_size": spec.setting.space,
         "workspace": [list(row) for row in zip(*(c.tolist() for c in spec.corners), strict=True)],
         "positions": {name: position.tolist() for name, position in config.positions.items()},
-        "anchors": {
-            name: anchor.tolist() for name, anchor in anchors.items() if anchor is not None
-        },
+        "anchors": {name: anchor.tolist() for name, anchor in spec.anchors.items()},
         "neighbours": {node.name: list(node.neighbours) for node in spec.nodes},
         "sensors": {node.name: list(node.sensors) for node in spec.nodes},
         "zones": {name: zone.vertices.tolist() for name, zone in config.zones.polygons.items()},

@@ -9,6 +9,11 @@ from zono_diffusion.observer.messages import Estimate, Status
 from zono_diffusion.sets.arrays import Floats
 
 
+def percent(share: float) -> str:
+    """Rounded down, so that 100 % means no miss."""
+    return f"{math.floor(share * 1e5) / 1e3:g} %"
+
+
 class Distribution:
     """Sizes binned to a part in a thousand, which gives the median to that much."""
 
@@ -120,9 +125,7 @@ class Score:
             return "no sets yet"
         inside = "no truth to score against"
         if self.containment is not None:
-            # Rounded down, so that 100 % means no miss.
-            percent = math.floor(self.containment * 1e5) / 1e3
-            inside = f"target inside {percent:g} % ({self.misses} misses)"
+            inside = f"target inside {percent(self.containment)} ({self.misses} misses)"
         others = [
             f", {n} {status}" for status, n in self.statuses.items() if status != Status.GUARANTEED
         ]

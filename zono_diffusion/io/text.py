@@ -6,7 +6,7 @@ import io
 import re
 import stat
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -98,6 +98,12 @@ def check_legible(text: str, source: str | Path, line: int) -> None:
     """Refuse text that matters and was saved in an unknown code page."""
     if "\ufffd" in text:
         raise error_at(source, line, f"cannot decode {quoted(text)}; save the file as UTF-8")
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """The first few names, and how many others there are."""
+    more = len(names) - most
+    return ", ".join(names[:most]) + (f" and {more} more" if more > 0 else "")
 
 
 def quoted(text: str) -> str:

@@ -50,7 +50,7 @@ class Observer:
         self.spec = spec
         self.origin = Origin(name, target, spec.frame, spec.model)
         self.health = health or Health()
-        self._shares_readings = spec.share_readings and spec.estimator_type.uses_shared_readings
+        self._shares_readings = spec.exchanges_readings
         # A clock that is being corrected can step back a little without having jumped.
         self._jump = 2 * spec.period_ns + to_stamp(2 * spec.clock_skew)
         self._jumped_back_to: int | None = None

@@ -103,6 +103,16 @@ class NetworkSpec:
     def sensors(self) -> dict[str, SensorModel]:
         return {name: sensor for node in self.nodes for name, sensor in node.sensors.items()}
 
+    @cached_property
+    def anchors(self) -> dict[str, Floats]:
+        """By sensor, of those that have one."""
+        places = {name: getattr(sensor, "anchor", None) for name, sensor in self.sensors.items()}
+        return {name: place for name, place in places.items() if place is not None}
+
+    @property
+    def exchanges_readings(self) -> bool:
+        return self.share_readings and self.estimator_type.uses_shared_readings
+
     @property
     def estimator_type(self) -> type[Estimator[Any]]:
         if not isinstance(self.estimator, str):

@@ -164,9 +164,7 @@ def _usable(spec: NetworkSpec, config: Config, log: Log, track: Track, notes: li
 
 
 def _moved_anchors(config: Config, log: Log) -> list[str]:
-    anchors = {
-        name: getattr(sensor, "anchor", None) for name, sensor in config.spec.sensors.items()
-    }
+    anchors = config.spec.anchors
     return [
         f"anchors.csv has {quoted(name)} elsewhere; the configuration's position is used"
         for name, position in log.anchors.items()

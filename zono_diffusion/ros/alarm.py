@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from inspect import Signature
 
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+
+from zono_diffusion.ros.process import every
 
 # The events executor piles up events without end for a timer that is due as soon as it is set.
 # So an alarm that is already due rings after this much real time.
@@ -24,8 +25,7 @@ class Alarm:
     def __init__(self, node: Node, callback: Callable[[], None]) -> None:
         self._callback = callback
         self._due: int | None = None
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self._armed = self._soon = node.create_timer(_SOON_SECONDS, self, clock=steady)
+        self._armed = self._soon = every(node, _SOON_SECONDS, self)
         self._later = node.create_timer(1.0, self, autostart=False)
 
     def set(self, due: int, now: int) -> None:

@@ -54,7 +54,7 @@ class Reporter:
         self._node, self._name, self._health = node, name, health
         self._silence = max(_SILENT_TICKS * spec.period_ns, to_stamp(_SILENT_SECONDS))
         self._sensors = [*spec.by_name[name].sensors, *["odometry"] * bool(config.odometry_source)]
-        self._shares_readings = spec.share_readings and spec.estimator_type.uses_shared_readings
+        self._shares_readings = spec.exchanges_readings
         self._neighbours, self._diffuses = spec.by_name[name].neighbours, spec.diffusion
         self._counted: dict[str, Counter[str]] = {target: Counter() for target in health}
         self._logged: set[tuple[str, str]] = set()

@@ -13,7 +13,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
@@ -34,7 +33,7 @@ from zono_diffusion.ros.inputs_types import (
     installed_fields,
     message_class,
 )
-from zono_diffusion.ros.process import parameter
+from zono_diffusion.ros.process import every, parameter
 from zono_diffusion.ros.rationed import Rationed
 from zono_diffusion.ros.readings import decode_reading, encode_reading
 
@@ -149,16 +148,11 @@ class _Inputs:
             stream: "" for stream in streams if stream.source.topic or stream.source.message_type
         }
         if self._unseen:
-            self._timer = self._steady_timer(_SEARCH_SECONDS, self._search)
+            self._timer = every(self._node, _SEARCH_SECONDS, self._search)
 
     def listen(self) -> None:
         for subscription in self._subscriptions.values():
             subscription.listen()
-
-    def _steady_timer(self, seconds: float, callback: Callable[[], None]) -> Any:
-        """A simulated clock may stand still while publishers and transforms come."""
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
-        return self._node.create_timer(seconds, callback, clock=steady)
 
     def _listen(self, stream: Stream, message_type: str) -> None:
         decoder = _decoder(stream, message_type, self._frame, self._frames.lookup)
@@ -224,7 +218,7 @@ class _Inputs:
             samples = decoder.decode(message, arrival, causes.append)
         except TransformPendingError:
             self._held.append((decoder, message, arrival))
-            self._retry_timer = self._retry_timer or self._steady_timer(_RETRY_SECONDS, self._retry)
+            self._retry_timer = self._retry_timer or every(self._node, _RETRY_SECONDS, self._retry)
             return
         for cause in causes:
             self._skip(stream, cause)

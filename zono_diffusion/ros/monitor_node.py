@@ -5,7 +5,6 @@ from collections import Counter
 from functools import partial
 
 import numpy as np
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -18,7 +17,7 @@ from zono_diffusion.observer.monitor import Monitor
 from zono_diffusion.ros import markers, qos
 from zono_diffusion.ros.conversion import Decoder, header_message, time_message
 from zono_diffusion.ros.markers import Pen, pen_width
-from zono_diffusion.ros.process import clock_now, read_config, spin
+from zono_diffusion.ros.process import clock_now, every, read_config, spin
 
 _CODES = {
     ZoneState.CLEAR: Zone.CLEAR,
@@ -59,9 +58,8 @@ class MonitorNode(Node):
             self.create_subscription(Zonotope, topic, callback, qos.LINK, raw=True)
         silence = _SILENT_PERIODS * config.spec.period
         self._silence = min(max(silence, _LEAST_SILENCE), _MOST_SILENCE)
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(self._silence / 3, self._break_silence, clock=steady)
-        self.create_timer(_REDRAW_SECONDS, self._draw, clock=steady)
+        every(self, self._silence / 3, self._break_silence)
+        every(self, _REDRAW_SECONDS, self._draw)
 
     def _on_set(self, name: str, target: str, data: bytes) -> None:
         if (now := clock_now(self)) is None:

@@ -62,9 +62,9 @@ def clock_now(node: Node) -> int | None:
     return int(node.get_clock().handle.get_now().nanoseconds) or None
 
 
-def every(node: Node, seconds: float, callback: Callable[[], None]) -> None:
-    """In real time, so also while a simulated clock stands still."""
-    node.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+def every(node: Node, seconds: float, callback: Callable[[], None]) -> Any:
+    """In real time, so also while a simulated clock stands still. Returns the timer."""
+    return node.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
 @contextmanager

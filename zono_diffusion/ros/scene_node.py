@@ -51,10 +51,9 @@ class SceneNode(Node):
 
     def _sensors(self, config: Config) -> list[Marker]:
         drawn: list[Marker] = []
-        pen, size = self._pen, 10 * self._width
+        pen, size, anchors = self._pen, 10 * self._width, config.spec.anchors
         for index, node in enumerate(config.spec.nodes):
-            anchors = {name: getattr(model, "anchor", None) for name, model in node.sensors.items()}
-            places = {name: at for name, at in anchors.items() if at is not None}
+            places = {name: anchors[name] for name in node.sensors if name in anchors}
             if not places and node.name in config.positions:
                 places = {node.name: config.positions[node.name]}
             for name, place in places.items():

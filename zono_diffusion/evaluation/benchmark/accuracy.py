@@ -17,6 +17,7 @@ from zono_diffusion.evaluation.calibration.proposal import Proposal
 from zono_diffusion.evaluation.calibration.ranges import fit_line, typical_size
 from zono_diffusion.evaluation.calibration.trial import as_config
 from zono_diffusion.evaluation.runs import Feed, recorder_for, run_offline
+from zono_diffusion.evaluation.score import percent
 from zono_diffusion.io.logs import Log
 from zono_diffusion.models.stamps import to_seconds, to_stamp
 from zono_diffusion.offline.replay import match_log
@@ -37,7 +38,7 @@ class Accuracy(NamedTuple):
 
     def __str__(self) -> str:
         return (
-            f"{self.what}: inside {int(1e5 * self.containment) / 1e3:g} %, "
+            f"{self.what}: inside {percent(self.containment)}, "
             f"median area {self.median_area:.3g} m2, mean centre error {self.centre_error:.3g} m"
         )
 

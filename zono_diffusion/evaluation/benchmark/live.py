@@ -72,8 +72,9 @@ def _watched(scratch: Path, *words: object) -> tuple[dict[str, Any], Floats]:
             clocks = cpu, stolen_seconds(), time.monotonic()
             samples.append((len(observers), max(sizes, default=0), *clocks))
             time.sleep(1)
+    most = max(samples, default=(0,))[0]
     # The last samples may be of processes that were shutting down.
-    whole = [row[1:] for row in samples if row[0] == max(samples)[0] > 0][:-2]
+    whole = [row[1:] for row in samples if row[0] == most > 0][:-2]
     if len(whole) < 2:
         raise ZonoError("the live run was too short to measure")
     return RunFolder(out).summary, np.array(whole)

@@ -8,9 +8,9 @@ from zono_diffusion.errors import InputError
 from zono_diffusion.evaluation.calibration.evidence import Evidence
 from zono_diffusion.evaluation.calibration.fit import Fit
 from zono_diffusion.evaluation.calibration.ranges import Ranges, typical_size
-from zono_diffusion.io.text import quoted
+from zono_diffusion.io.text import listed, quoted
 
-_ODD_SCALE, _FEW_READINGS, _MOST_NAMES = 0.2, 50, 8
+_ODD_SCALE, _FEW_READINGS = 0.2, 50
 # In typical errors: a reading this far off is no measurement of the distance.
 _GROSS = 10
 # A value that stands for "not heard" is known by this many repeats. No budget covers this share.
@@ -83,8 +83,7 @@ def _anchors(fit: Fit, names: list[str]) -> Iterator[str]:
         bias = fit.line.biases[i]
         yield f"{quoted(names[i])} has an unusual bias of {bias:.3g}; check its position"
     if few := [quoted(name) for name in names if name not in sizes]:
-        more = f" and {len(few) - _MOST_NAMES} more" if len(few) > _MOST_NAMES else ""
         yield (
-            f"under {_FEW_READINGS} readings with truth come from {', '.join(few[:_MOST_NAMES])}"
-            f"{more}, so the bounds there rest on the other anchors"
+            f"under {_FEW_READINGS} readings with truth come from {listed(few)}, "
+            "so the bounds there rest on the other anchors"
         )

@@ -57,7 +57,6 @@ class Trial:
 
 @dataclass(frozen=True)
 class Calibration:
-    trials: list[Trial]
     chosen: Trial
     doubts: list[str]  # what the user should know before relying on the choice
 
@@ -101,7 +100,7 @@ def calibrate(
         doubts.append(
             "no choice held throughout the unseen part, so expect misses; record a longer log"
         )
-    return Calibration(trials, best, doubts)
+    return Calibration(best, doubts)
 
 
 def check_enough(evidence: Evidence, site: Site) -> None:

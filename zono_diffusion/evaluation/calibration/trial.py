@@ -23,8 +23,8 @@ class Outcome:
     median_area: float
 
 
-def as_config(proposal: Proposal, kept: Kept, source: str = "the calibrated settings") -> Config:
-    return config_from(parse_yaml(config_text(proposal, kept), source))
+def as_config(proposal: Proposal, kept: Kept) -> Config:
+    return config_from(parse_yaml(config_text(proposal, kept), "the calibrated settings"))
 
 
 def try_out(proposal: Proposal, evidence: Evidence) -> Outcome:

@@ -1,8 +1,7 @@
 """What the page says in words and tables. Every text from the run is escaped here."""
 
-import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from html import escape
 from typing import Any
 
@@ -12,10 +11,11 @@ from zono_diffusion.evaluation.report.events import Event, Kind
 from zono_diffusion.evaluation.report.history import ZONE_STATES, History
 from zono_diffusion.evaluation.report.plots import Timing
 from zono_diffusion.evaluation.report.sensors import Sensor
+from zono_diffusion.evaluation.score import percent
+from zono_diffusion.io.text import listed
 from zono_diffusion.models.stamps import to_seconds
 from zono_diffusion.observer.messages import Status
 
-_MOST_NAMES = 8
 # A node or a network that published less than this share of its ticks is pointed out.
 _ENOUGH_TICKS = 0.95
 _GOOD, _WARNING, _BAD = "good", "warning", "bad"
@@ -56,10 +56,7 @@ class Findings:
         return f'<div id="verdict" class="{level}"><p>{escape(headline)}</p><ul>{items}</ul></div>'
 
     def tiles(self, sensors: list[Sensor]) -> str:
-        inside = "no truth"
-        if self._scored:
-            # Rounded down, so that 100 % means no miss.
-            inside = f"{math.floor((1 - self._misses / self._scored) * 1e5) / 1e3:g} %"
+        inside = percent(1 - self._misses / self._scored) if self._scored else "no truth"
         tiles = {
             "target inside": inside,
             "median area": f"{np.median(self._areas):.3g} m²",
@@ -86,7 +83,7 @@ class Findings:
                 f"{end - start + to_seconds(self._timing.period):.3f}",
                 event.size,
                 f"{event.distance:.3g}" if event.distance else "",
-                _listed(event.names),
+                listed(event.names),
             ]
             rows.append(f'<tr class="{level}"><td>{button}</td>{_cells(cells)}</tr>')
         return _table(["From (s)", "What", "For (s)", "Sets", "Missed by (m)", "Where"], rows)
@@ -147,9 +144,9 @@ class Findings:
             "The run was interrupted; this is what it wrote until then.": not summary["complete"],
             "The sets are probabilistic and promise nothing.": self._probabilistic,
             "An assumption was proven false, and nodes restarted.": self._recoveries,
-            f"Over 5 % of the ticks have no set from {_listed(quiet)}.": quiet,
-            f"No reading of {_listed(silent)} was used.": silent,
-            f"Neighbours were refused by {_listed(refusing)}.": refusing,
+            f"Over 5 % of the ticks have no set from {listed(quiet)}.": quiet,
+            f"No reading of {listed(silent)} was used.": silent,
+            f"Neighbours were refused by {listed(refusing)}.": refusing,
             **{f"The {news}.": True for news in summary.get("live", {}).get("died", [])},
         }
         return remarks + [(_WARNING, text) for text, applies in warnings.items() if applies]
@@ -165,11 +162,6 @@ def sensor_table(sensors: list[Sensor]) -> str:
         rows.append(_row([*cells, largest], _WARNING if sensor.wrong else ""))
     titles = ["Sensor", "Node", "Readings", "Provably wrong", "Outside bounds", "Largest residual"]
     return _table(titles, rows)
-
-
-def _listed(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_NAMES
-    return ", ".join(names[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
 
 
 def _cells(values: Iterable[object]) -> str:
