@@ -34,7 +34,7 @@ function(install_program name module)
 endfunction()
 
 foreach(node monitor observer player scene simulator)
-  install_program(${node} ros.${node}_node)
+  install_program(${node} ros.nodes.${node})
 endforeach()
 install_program(zono-diffusion cli.main)
 install(PROGRAMS "${PROJECT_BINARY_DIR}/programs/zono-diffusion" DESTINATION bin)

@@ -4,9 +4,9 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction
 from launch_ros.actions import Node
 
-from zono_diffusion.ros.children import interrupt_shield
-from zono_diffusion.ros.launch_arguments import ARGUMENTS, options_from
-from zono_diffusion.ros.plan import PACKAGE, make_plan
+from zono_diffusion.ros.launching.arguments import ARGUMENTS, options_from
+from zono_diffusion.ros.launching.child_processes import interrupt_shield
+from zono_diffusion.ros.launching.plan import PACKAGE, make_plan
 
 
 def start_network(context):

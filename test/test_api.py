@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from checkout import ROOT
 
 import zono_diffusion
 from zono_diffusion import InputError, LinearMotion, LinearSensor, Network, NetworkSpec, Node
 
-PAGE = (Path(__file__).resolve().parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
 FIRST, VARYING, PLUGINS = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
 (CONFIG,) = re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL)
 GUARANTEED = ["set_membership", "luenberger", "garcia", "tight"]

@@ -29,20 +29,20 @@ _MODULES = {
     "SpeedBound": "models.speed_bound",
     "ZonoError": "errors",
     "Zonotope": "sets.zonotope",
-    "load_config": "io.config",
+    "load_config": "configuration.loader",
     "ring": "observer.topology",
     "shells": "sets.constraints",
     "strips": "sets.constraints",
 }
 
 if TYPE_CHECKING:
+    from zono_diffusion.configuration.loader import load_config as load_config
     from zono_diffusion.errors import BadMessageError as BadMessageError
     from zono_diffusion.errors import ContradictionError as ContradictionError
     from zono_diffusion.errors import InputError as InputError
     from zono_diffusion.errors import ZonoError as ZonoError
     from zono_diffusion.estimators.base import Estimator as Estimator
     from zono_diffusion.estimators.base import OutlierBudget as OutlierBudget
-    from zono_diffusion.io.config import load_config as load_config
     from zono_diffusion.models.linear_motion import LinearMotion as LinearMotion
     from zono_diffusion.models.linear_sensor import LinearSensor as LinearSensor
     from zono_diffusion.models.range_sensor import RangeSensor as RangeSensor

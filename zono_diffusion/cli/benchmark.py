@@ -9,9 +9,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
+from zono_diffusion.benchmark import live, offline, updates
 from zono_diffusion.errors import InputError
-from zono_diffusion.evaluation.benchmark import live, offline, updates
-from zono_diffusion.io.text import near_match, quoted
+from zono_diffusion.phrases import near_match, quoted
 
 
 class _Part(NamedTuple):
@@ -23,13 +23,13 @@ class _Part(NamedTuple):
 
 
 def _accuracy(logs: list[Path], _: Path) -> Iterable[object]:
-    from zono_diffusion.evaluation.benchmark.accuracy import accuracy
+    from zono_diffusion.benchmark.accuracy import accuracy
 
     return (row for log in logs for row in accuracy(log))
 
 
 def _traffic(*_: object) -> Iterable[object]:
-    from zono_diffusion.ros.traffic import traffic
+    from zono_diffusion.benchmark.traffic import traffic
 
     return traffic()
 

@@ -5,29 +5,24 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 
+from zono_diffusion.calibration.base import read_base
+from zono_diffusion.calibration.config_text import config_text
+from zono_diffusion.calibration.datasheet import Datasheet, from_datasheet
+from zono_diffusion.calibration.evidence import Evidence
+from zono_diffusion.calibration.heights import with_heights
+from zono_diffusion.calibration.proposal import Tolerance
+from zono_diffusion.calibration.search import Calibration, Trial, calibrate, check_enough
+from zono_diffusion.calibration.site import Site
+from zono_diffusion.calibration.trial import as_config
 from zono_diffusion.cli.options import add_output, number, positive_number
 from zono_diffusion.cli.progress import print_notes
 from zono_diffusion.errors import InputError
 from zono_diffusion.estimators.base import OutlierBudget
-from zono_diffusion.evaluation.calibration.base import read_base
-from zono_diffusion.evaluation.calibration.config_text import config_text
-from zono_diffusion.evaluation.calibration.datasheet import Datasheet, from_datasheet
-from zono_diffusion.evaluation.calibration.evidence import Evidence
-from zono_diffusion.evaluation.calibration.heights import with_heights
-from zono_diffusion.evaluation.calibration.proposal import Tolerance
-from zono_diffusion.evaluation.calibration.search import (
-    Calibration,
-    Trial,
-    calibrate,
-    check_enough,
-)
-from zono_diffusion.evaluation.calibration.site import Site
-from zono_diffusion.evaluation.calibration.trial import as_config
-from zono_diffusion.evaluation.score import percent
-from zono_diffusion.io.logs import Log
-from zono_diffusion.io.results import write_whole
 from zono_diffusion.limits import MAX_OUTLIER_BUDGET
 from zono_diffusion.observer.spec import MAX_PERIOD, MIN_PERIOD
+from zono_diffusion.results.writer import write_whole
+from zono_diffusion.scoring.score import percent
+from zono_diffusion.tables.series import Log
 
 _EVIDENCE = (
     "Fitted bounds are evidence, not proof: they held on this log, with a margin. Another site, "

@@ -6,13 +6,13 @@ from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from zono_diffusion.bags.storage import require_rosbags
 from zono_diffusion.cli.options import add_output
 from zono_diffusion.errors import InputError
-from zono_diffusion.io.bag_file import require_rosbags
-from zono_diffusion.io.export_tum import write_centres, write_truth
-from zono_diffusion.io.result_reader import DAMAGE, RunFolder, SetRecord, described
-from zono_diffusion.io.results import SUMMARY, claim
-from zono_diffusion.io.text import near_match, quoted
+from zono_diffusion.phrases import near_match, quoted
+from zono_diffusion.results.export_tum import write_centres, write_truth
+from zono_diffusion.results.reader import DAMAGE, RunFolder, SetRecord, described
+from zono_diffusion.results.writer import SUMMARY, claim
 
 _ONE_TRAJECTORY = (".tum", ".txt")
 
@@ -67,8 +67,8 @@ def _write(run: RunFolder, sets: Iterator[SetRecord], folder: Path, suffix: str)
     scene = run.summary["scene"]
     if suffix == ".mcap":
         require_rosbags(run.path)
-        from zono_diffusion.io.export_mcap import write_mcap
-        from zono_diffusion.io.export_shapes import Painter
+        from zono_diffusion.results.export_mcap import write_mcap
+        from zono_diffusion.results.shapes import Painter
 
         pictures = Painter(run.summary, run.truth()).pictures(sets)
         return [write_mcap(folder / "bag", scene["frame"], pictures)]

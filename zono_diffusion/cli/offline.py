@@ -3,8 +3,9 @@
 from argparse import Namespace
 
 from zono_diffusion.cli.progress import ProgressLine, print_findings, print_notes
-from zono_diffusion.evaluation.runs import Feed, recorder_for, run_offline
-from zono_diffusion.io.config import Config
+from zono_diffusion.configuration.loader import Config
+from zono_diffusion.offline.feeds import Feed
+from zono_diffusion.scoring.runs import recorder_for, run_offline
 
 
 def run_and_print(config: Config, feed: Feed, arguments: Namespace) -> int:

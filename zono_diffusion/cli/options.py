@@ -3,9 +3,9 @@
 from argparse import ArgumentParser, ArgumentTypeError
 from pathlib import Path
 
-from zono_diffusion.io.config import DEFAULT_CONFIG
-from zono_diffusion.io.numbers import parse_number
+from zono_diffusion.configuration.loader import DEFAULT_CONFIG
 from zono_diffusion.limits import MAX_MAGNITUDE
+from zono_diffusion.tables.numbers import parse_number
 
 
 def add_config(parser: ArgumentParser, required: bool = False) -> None:

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from zono_diffusion.cli.options import add_output, add_overrides
 from zono_diffusion.cli.progress import ProgressLine, print_notes
-from zono_diffusion.evaluation.paper import figures, tables
-from zono_diffusion.evaluation.paper.experiment import Experiment
-from zono_diffusion.evaluation.paper.step_times import step_times
-from zono_diffusion.io.results import claim, write_whole
+from zono_diffusion.paper import figures, tables
+from zono_diffusion.paper.experiment import Experiment
+from zono_diffusion.paper.step_times import step_times
+from zono_diffusion.results.writer import claim, write_whole
 
 _FILES = ("tables.csv", "step_times.csv", "bounds.png", "diffusion.png")
 

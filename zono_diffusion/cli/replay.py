@@ -5,8 +5,8 @@ from pathlib import Path
 
 from zono_diffusion.cli.offline import run_and_print
 from zono_diffusion.cli.options import add_config, add_output
-from zono_diffusion.evaluation.runs import log_feed
-from zono_diffusion.io.config import load_config
+from zono_diffusion.configuration.loader import load_config
+from zono_diffusion.offline.feeds import log_feed
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -6,9 +6,9 @@ from pathlib import Path
 from zono_diffusion.cli.options import add_output
 from zono_diffusion.cli.progress import ProgressLine
 from zono_diffusion.errors import InputError
-from zono_diffusion.evaluation.report.page import report_page
-from zono_diffusion.io.result_reader import RunFolder
-from zono_diffusion.io.results import REPORT, RESULT_FILES, claim, write_whole
+from zono_diffusion.report.page import report_page
+from zono_diffusion.results.reader import RunFolder
+from zono_diffusion.results.writer import REPORT, RESULT_FILES, claim, write_whole
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -9,11 +9,11 @@ from typing import Any
 
 from zono_diffusion.cli.options import add_config, add_output, positive_number
 from zono_diffusion.cli.progress import ProgressLine, print_findings, print_notes, print_unheard
-from zono_diffusion.io.results import ResultWriter
 from zono_diffusion.limits import MAX_TICKS
 from zono_diffusion.models.stamps import to_stamp
-from zono_diffusion.ros.installation import programs_folder
-from zono_diffusion.ros.plan import DISCOVERY_RANGES, Options, Plan, make_plan
+from zono_diffusion.results.writer import ResultWriter
+from zono_diffusion.ros.launching.installation import programs_folder
+from zono_diffusion.ros.launching.plan import DISCOVERY_RANGES, Options, Plan, make_plan
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -44,7 +44,7 @@ def execute(arguments: Namespace) -> int:
     programs = programs_folder()
     plan = make_plan(Options(**{f.name: getattr(arguments, f.name) for f in fields(Options)}))
     # Only now is it known that ROS can be imported.
-    from zono_diffusion.ros.session import Session
+    from zono_diffusion.ros.launching.session import Session
 
     out, start = arguments.out, plan.feed.start if plan.feed else 0
     writer = ResultWriter(out, start, arguments.overwrite) if out else None

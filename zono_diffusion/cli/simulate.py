@@ -4,8 +4,8 @@ from argparse import ArgumentParser, Namespace
 
 from zono_diffusion.cli.offline import run_and_print
 from zono_diffusion.cli.options import add_config, add_output
-from zono_diffusion.evaluation.runs import simulated_feed
-from zono_diffusion.io.config import load_config
+from zono_diffusion.configuration.loader import load_config
+from zono_diffusion.offline.feeds import simulated_feed
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from zono_diffusion.models.stamps import to_seconds
 from zono_diffusion.sets.arrays import Floats, Integers
 from zono_diffusion.sets.constraints import VECTOR
+from zono_diffusion.sets.enclosures import enclosing_zonotope
 from zono_diffusion.sets.region import Region
 from zono_diffusion.sets.zonotope import Zonotope
 
@@ -82,7 +83,7 @@ class Estimate:
 
     @cached_property
     def zonotope(self) -> Zonotope:
-        return self.region.enclosing_zonotope(self.max_generators)
+        return enclosing_zonotope(self.region, self.max_generators)
 
     @property
     def center(self) -> Floats:

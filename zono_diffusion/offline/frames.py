@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from zono_diffusion.io.logs import Series
+from zono_diffusion.tables.series import Series
 
 
 @dataclass(frozen=True)

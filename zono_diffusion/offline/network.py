@@ -5,9 +5,8 @@ import random
 import numpy as np
 from numpy.typing import ArrayLike
 
+from zono_diffusion.configuration.scenario import Faults
 from zono_diffusion.errors import InputError
-from zono_diffusion.io.scenario import Faults
-from zono_diffusion.io.text import near_match
 from zono_diffusion.models.stamps import to_seconds, to_stamp
 from zono_diffusion.observer.health import Health
 from zono_diffusion.observer.messages import Estimate, NeighbourMessage
@@ -15,6 +14,7 @@ from zono_diffusion.observer.observer import Observer, Wait, deadline
 from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.offline.frames import Frame
 from zono_diffusion.offline.radio import Radio
+from zono_diffusion.phrases import near_match
 from zono_diffusion.sets.arrays import Floats, Integers
 
 # Its nanoseconds still fit 64 bits.

@@ -3,7 +3,7 @@
 import random
 from collections import defaultdict
 
-from zono_diffusion.io.scenario import Faults
+from zono_diffusion.configuration.scenario import Faults
 from zono_diffusion.observer.messages import NeighbourMessage
 from zono_diffusion.observer.observer import Wait
 from zono_diffusion.observer.spec import NetworkSpec

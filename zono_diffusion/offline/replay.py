@@ -6,17 +6,17 @@ from itertools import pairwise
 
 import numpy as np
 
+from zono_diffusion.configuration.loader import Config
 from zono_diffusion.errors import InputError
-from zono_diffusion.io.config import Config
-from zono_diffusion.io.logs import Log, Series, Track
-from zono_diffusion.io.text import near_match, quoted
 from zono_diffusion.limits import MAX_TICKS
 from zono_diffusion.models.stamps import to_seconds, to_stamp
 from zono_diffusion.models.widened_sensor import WidenedSensor
 from zono_diffusion.observer.observer import Wait, deadline
 from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.offline.frames import Frame
+from zono_diffusion.phrases import near_match, quoted
 from zono_diffusion.sets.arrays import Integers
+from zono_diffusion.tables.series import Log, Series, Track
 
 # Truth is not interpolated between samples farther apart than this many of its usual spacings,
 # and at least this many seconds.

@@ -5,13 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from zono_diffusion.io.logs import Series
-from zono_diffusion.io.scenario import Simulation
+from zono_diffusion.configuration.scenario import Simulation
 from zono_diffusion.models.stamps import to_seconds, to_stamp
 from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.offline.frames import Frame
 from zono_diffusion.offline.target import Noise, Pose, poses
 from zono_diffusion.sets.arrays import Floats
+from zono_diffusion.tables.series import Series
 
 
 def simulate(spec: NetworkSpec, settings: Simulation, target: int = 0) -> Iterator[Frame]:

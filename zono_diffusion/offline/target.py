@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from zono_diffusion.configuration.scenario import Simulation
 from zono_diffusion.errors import InputError
-from zono_diffusion.io.scenario import Simulation
 from zono_diffusion.models.speed_bound import OdometryBounds, SpeedBound
 from zono_diffusion.models.stamps import to_stamp
 from zono_diffusion.observer.spec import NetworkSpec

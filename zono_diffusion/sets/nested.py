@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from zono_diffusion import _kernels
+import zono_diffusion._kernels as _kernels
 from zono_diffusion.sets.arrays import Floats, Integers
 from zono_diffusion.sets.polygon import Polygon
 from zono_diffusion.sets.polyhedron import Polyhedron

@@ -2,22 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zono_diffusion import _kernels
+import zono_diffusion._kernels as _kernels
 from zono_diffusion.sets.arrays import Floats
-from zono_diffusion.sets.region import Region
 from zono_diffusion.sets.step import Step
-
-if TYPE_CHECKING:
-    from zono_diffusion.sets.zonotope import Zonotope
 
 
 @dataclass(frozen=True, eq=False)
-class Polygon(Region):
+class Polygon:
     """Corners of shape (k, 2), anticlockwise. One corner is a point, and two are a segment."""
 
     vertices: Floats
@@ -59,12 +55,6 @@ class Polygon(Region):
 
     def contains(self, point: ArrayLike) -> bool:
         return self.distance_to(point) == 0
-
-    def enclosing_zonotope(self, max_generators: int) -> "Zonotope":
-        """Centred on the centroid, so that its centre also serves as a point estimate."""
-        from zono_diffusion.sets.zonotope import Zonotope
-
-        return Zonotope(*_kernels.polygon_zonotope(self.vertices, max_generators))
 
     def moved(self, step: Step) -> Self:
         motion = step.matrix, step.offset, step.generators, step.radius

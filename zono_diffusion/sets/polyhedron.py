@@ -7,12 +7,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zono_diffusion import _kernels
+import zono_diffusion._kernels as _kernels
 from zono_diffusion.sets.arrays import ROUNDING_MARGIN, Floats
 from zono_diffusion.sets.polygon import Polygon
-from zono_diffusion.sets.region import Region
 from zono_diffusion.sets.step import Step
-from zono_diffusion.sets.zonotope import Zonotope
 
 BOX_NORMALS = np.kron(np.eye(3), [[1.0], [-1.0]])
 # Sorting along this puts the copies of a corner side by side, as no usual face is square to it.
@@ -20,7 +18,7 @@ _SKEW_DIRECTION = np.sqrt([2.0, 3.0, 5.0])
 
 
 @dataclass(frozen=True, eq=False)
-class Polyhedron(Region):
+class Polyhedron:
     """Rows a, b, c, d for `a x + b y + c z <= d`, with unit normals, starting with BOX_NORMALS."""
 
     faces: Floats
@@ -34,12 +32,13 @@ class Polyhedron(Region):
         return 3
 
     @cached_property
-    def _measures(self) -> tuple[float, Floats, Floats]:
+    def measures(self) -> tuple[float, Floats, Floats]:
+        """The volume, the centroid, and each face's corners."""
         return _kernels.polyhedron_measures(self.faces)
 
     @property
     def volume(self) -> float:
-        return self._measures[0]
+        return self.measures[0]
 
     @cached_property
     def vertices(self) -> Floats:
@@ -48,7 +47,7 @@ class Polyhedron(Region):
         Each face finds its own corners, a quarter of the rounding margin outside the solid, so
         those that agree to half of that can be merged.
         """
-        _, centroid, corners = self._measures
+        _, centroid, corners = self.measures
         corners = corners[np.argsort((corners - centroid) @ _SKEW_DIRECTION)]
         near = ROUNDING_MARGIN * (1 + np.abs(corners).max()) / 8
         starts = np.linalg.norm(np.diff(corners, axis=0, prepend=np.inf), axis=1) > near
@@ -57,7 +56,7 @@ class Polyhedron(Region):
 
     @cached_property
     def outline(self) -> Polygon:
-        return Polygon.hull(self._measures[2][:, :2])
+        return Polygon.hull(self.measures[2][:, :2])
 
     def bounds(self) -> tuple[Floats, Floats]:
         return -self.faces[1:6:2, 3], self.faces[0:6:2, 3]
@@ -67,16 +66,6 @@ class Polyhedron(Region):
         if len(position) == 2:
             return self.outline.contains(position)
         return bool((self.faces[:, :3] @ position <= self.faces[:, 3]).all())
-
-    def enclosing_zonotope(self, max_generators: int) -> Zonotope:
-        """A box about the centroid, along the coordinate or the principal axes: the smaller."""
-        _, centroid, corners = self._measures
-        spokes = corners - centroid
-        frames = np.eye(3), np.linalg.eigh(spokes.T @ spokes)[1]
-        margin = ROUNDING_MARGIN * np.abs(corners).max()
-        boxes = [(np.abs(spokes @ frame).max(axis=0) + margin, frame) for frame in frames]
-        radii, frame = min(boxes, key=lambda box: float(box[0].prod()))
-        return Zonotope(centroid, (frame * radii).T)
 
     def moved(self, step: Step) -> Self:
         motion = step.matrix, step.offset, step.generators, step.radius

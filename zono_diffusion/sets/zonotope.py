@@ -8,16 +8,15 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zono_diffusion import _kernels
+import zono_diffusion._kernels as _kernels
 from zono_diffusion.errors import ContradictionError
 from zono_diffusion.sets.arrays import Floats
 from zono_diffusion.sets.polygon import Polygon
-from zono_diffusion.sets.region import Region
 from zono_diffusion.sets.step import Step
 
 
 @dataclass(frozen=True, eq=False)
-class Zonotope(Region):
+class Zonotope:
     """The points `center + factors @ generators` with every factor in [-1, 1].
 
     `generators` has one generator per row: it is the transpose of the paper's G.
@@ -50,9 +49,6 @@ class Zonotope(Region):
         if len(known) == 2:
             return self.outline.contains(known)
         return _spans(self.generators[:, : len(known)].T, known - self.center[: len(known)])
-
-    def enclosing_zonotope(self, max_generators: int) -> "Zonotope":
-        return self
 
     def moved(self, step: Step) -> Self:
         """`F c` and `[F G, Q]`."""

@@ -1,0 +1,282 @@
+"""Source settings, and messages turned into readings. Live nodes and bags share this code."""
+
+import math
+import random
+
+import numpy as np
+import pytest
+from bag_writer import EPOCH, SECOND, build, header, type_store, xyz
+from damage import damaged
+
+from zono_diffusion.bags.storage import field_kinds
+from zono_diffusion.configuration.loader import load_config
+from zono_diffusion.configuration.streams import input_streams
+from zono_diffusion.decoding.decoder import Decoder
+from zono_diffusion.errors import BadMessageError, InputError
+from zono_diffusion.limits import MAX_ROWS_PER_TICK
+from zono_diffusion.models.position_sensor import PositionSensor
+from zono_diffusion.sets.constraints import LOWER, UPPER, VECTOR
+
+RANGE, POINT = "sensor_msgs/msg/Range", "geometry_msgs/msg/PointStamped"
+POSE, ODOMETRY = "geometry_msgs/msg/PoseStamped", "nav_msgs/msg/Odometry"
+COVARIANT = "geometry_msgs/msg/PoseWithCovarianceStamped"
+SCAN, TABLE, FIX = "uwb/msg/Scan", "uwb/msg/Table", "uwb/msg/Fix"
+ANCHOR, PLACE = "anchor: [0, 0], bound: 0.1, topic: /t", "type: position, bound: 0.5, topic: /t"
+BY_ID = ANCHOR + ", value: 'anchors[].distance_mm', unit: mm, id_field: 'anchors[].id', id: 7"
+ARRIVAL = EPOCH + 9 * SECOND
+NETWORK = "workspace: [[-9, 9], [-9, 9]]\nmotion: {speed: 1}\n"
+
+
+def decoder_for(folder, sensor, kind):
+    path = folder / "robot.yaml"
+    path.write_bytes(NETWORK.encode() + b"nodes:\n  a:\n    sensor: {" + _bytes(sensor) + b"}\n")
+    config = load_config(path)
+    stream = input_streams(config, config.spec.sensors)[0]
+    definitions = type_store().fielddefs
+    return Decoder(stream, kind, lambda t: field_kinds(definitions[t]), "map", lambda *_: None)
+
+
+def _bytes(text):
+    return text if isinstance(text, bytes) else text.encode()
+
+
+@pytest.fixture
+def decode(tmp_path):
+    def run(sensor, kind, message):
+        causes = []
+        decoder = decoder_for(tmp_path, sensor, kind)
+        return decoder.decode(build(kind, message), ARRIVAL, causes.append), causes
+
+    return run
+
+
+def covariant(x, y, *variances, frame="map"):
+    covariance = np.diag([*variances, *[0] * (6 - len(variances))]).ravel()
+    pose = {"pose": {"position": xyz(x, y)}, "covariance": covariance}
+    return {"header": header(1, frame), "pose": pose}
+
+
+def scan(*anchors, time_us=0):
+    return {"time_us": time_us, "anchors": [{"id": i, "distance_mm": d} for i, d in anchors]}
+
+
+@pytest.mark.parametrize(
+    ("sensor", "kind", "message", "values"),
+    [
+        (ANCHOR, RANGE, {"header": header(1, "uwb"), "range": 2.5, "max_range": 9}, [2.5]),
+        (ANCHOR, RANGE, {"header": header(1), "range": 2.5}, [2.5]),
+        (
+            ANCHOR + ", unit: cm",
+            RANGE,
+            {"header": header(1), "range": 250, "max_range": 300},
+            [2.5],
+        ),
+        (PLACE, POINT, {"header": header(1, "/map"), "point": xyz(1, 2, math.nan)}, [1, 2]),
+        (PLACE, POSE, {"header": header(1), "pose": {"position": xyz(1, 2)}}, [1, 2]),
+        (PLACE, COVARIANT, covariant(1, 2, 4, 9), [1, 2, 4, 0, 0, 9]),
+        (PLACE, ODOMETRY, covariant(1, 2, 4, 9), [1, 2, 4, 0, 0, 9]),
+        (PLACE + ", unit: dm", ODOMETRY, covariant(1, 2, 4, 9), [0.1, 0.2, 0.04, 0, 0, 0.09]),
+        (
+            PLACE + ", value: [east, north]",
+            FIX,
+            {"header": header(1), "east": 1, "north": 2},
+            [1, 2],
+        ),
+        (
+            "H: [0, 1], bound: 1, topic: /t, value: north",
+            FIX,
+            {"header": header(1), "north": 2},
+            [2],
+        ),
+        (
+            BY_ID + ", stamp: time_us, stamp_unit: us",
+            SCAN,
+            scan((3, 900), (7, 2500), time_us=(EPOCH + SECOND) // 1000),
+            [2.5],
+        ),
+        (
+            ANCHOR + ", value: 'ranges[]', id_field: 'ids[]', id: 0x1F",
+            TABLE,
+            {"header": header(1), "ids": [0, 31], "ranges": [1, 2.5]},
+            [2.5],
+        ),
+        (
+            ANCHOR + ", value: 'ranges[]', id_field: 'ids[]', id: 0",
+            TABLE,
+            {"header": header(1), "ids": [0, 31], "ranges": [1, 2.5]},
+            [1],
+        ),
+        (ANCHOR + ", value: 'ranges[1]'", TABLE, {"header": header(1), "ranges": [1, 2.5]}, [2.5]),
+        (
+            ANCHOR + ", id_field: header.frame_id",
+            RANGE,
+            {"header": header(1, "a"), "range": 2},
+            [2],
+        ),
+    ],
+)
+def test_a_message_gives_its_reading(decode, sensor, kind, message, values):
+    (sample,), causes = decode(sensor, kind, message)
+    assert (sample.stamp, sample.latency, causes) == (EPOCH + SECOND, None, [])
+    assert sample.values == pytest.approx(values)
+
+
+def test_a_message_for_another_id_is_no_fault(decode):
+    assert decode(BY_ID, SCAN, scan((3, 900))) == ([], [])
+
+
+@pytest.mark.parametrize(
+    ("sensor", "kind", "message", "cause"),
+    [
+        (ANCHOR, RANGE, {"range": math.inf, "max_range": 9}, "not finite"),
+        (ANCHOR, RANGE, {"range": -math.inf, "max_range": 9}, "not finite"),
+        (ANCHOR, RANGE, {"range": math.nan, "max_range": 9}, "not finite"),
+        (ANCHOR, RANGE, {"range": 9.5, "max_range": 9}, "range outside its own min and max"),
+        (ANCHOR, RANGE, {"range": 0.1, "min_range": 0.2}, "range outside its own min and max"),
+        (BY_ID, SCAN, scan((7, 0)), "range is not positive"),
+        (BY_ID, SCAN, scan((7, -1)), "range is not positive"),
+        (BY_ID + ", stamp: time_us", SCAN, scan((7, 1), time_us=10**15), "stamp out of range"),
+        (BY_ID, SCAN, scan(*[(7, 1)] * (MAX_ROWS_PER_TICK + 1)), "an array is too long"),
+        (ANCHOR + ", value: 'ranges[2]'", TABLE, {"ranges": [1, 2]}, "an array is too short"),
+        (ANCHOR + ", value: ranges", TABLE, {"ranges": [1, 2]}, "wrong number of values"),
+        (PLACE, POINT, {"point": xyz(math.nan, 2)}, "not finite"),
+        (PLACE, POINT, {"header": header(1, "odom")}, "no transform from frame 'odom' to 'map'"),
+    ],
+)
+def test_an_unusable_message_is_counted(decode, sensor, kind, message, cause):
+    assert decode(sensor, kind, message) == ([], [cause])
+
+
+@pytest.mark.parametrize(
+    ("settings", "stamp", "latency"),
+    [("", None, 0.1), (", latency: 0.3", None, 0.3), (", stamp: arrival", 1, 0.1)],
+)
+def test_the_arrival_stands_in_for_a_stamp(decode, settings, stamp, latency):
+    samples, _ = decode(ANCHOR + settings, RANGE, {"header": header(stamp), "range": 2})
+    assert samples == [(ARRIVAL, [2], latency)]
+
+
+def test_a_fixed_transform_turns_the_position_and_its_covariance(decode):
+    sensor = PLACE + f", transform: {{frame: cam, xyz: [10, 0, 0], rpy: [0, 0, {math.pi / 2}]}}"
+    (sample,), _ = decode(sensor, COVARIANT, covariant(1, 2, 4, 9, 1.7e308, frame="cam"))
+    assert sample.values == pytest.approx([8, 1, 9, 0, 0, 4])
+    (sample,), _ = decode(sensor, COVARIANT, covariant(1, 2, 4, math.inf, frame="cam"))
+    assert sample.values[2] >= 1e12
+    assert sample.values[5] == pytest.approx(4)
+    (sample,), _ = decode(sensor, COVARIANT, covariant(1, 2, 4, 9, frame="map"))
+    assert sample.values == [1, 2, 4, 0, 0, 9]
+
+
+def test_unknown_frames_cannot_add_causes_without_end(tmp_path):
+    decoder, causes = decoder_for(tmp_path, PLACE, POINT), set()
+    for number in range(50):
+        decoder.decode(build(POINT, {"header": header(1, f"f{number}")}), ARRIVAL, causes.add)
+    assert len(causes) == 5
+
+
+def half_widths(sensor, *covariance):
+    table = sensor.constraints(np.zeros(1), np.array([[1.0, 2.0, *covariance]]))[0]
+    return ((table[:, UPPER] - table[:, LOWER]) / 2).tolist()
+
+
+@pytest.mark.parametrize(
+    "covariance",
+    [
+        (),
+        (0, 0, 0, 0),
+        (1e-20, 0, 0, 1e-20),
+        (-1, 0, 0, 0),
+        (0.01, 0, 0, 0),
+        (1, 2, 2, 1),
+        (math.nan,) * 4,
+    ],
+)
+def test_a_covariance_that_is_not_filled_in_is_never_a_perfect_reading(covariance):
+    assert half_widths(PositionSensor(0.5, sigmas=3), *covariance) == [0.5, 0.5]
+    with pytest.raises(BadMessageError, match="a bound is needed"):
+        half_widths(PositionSensor(sigmas=3), *covariance)
+
+
+@pytest.mark.parametrize("huge", [1e12, 1.7976931348623157e308, math.inf])
+def test_a_huge_variance_marks_an_axis_as_not_measured(decode, huge):
+    (sample,), _ = decode(PLACE, COVARIANT, covariant(1, 2, 0.01, 0.04, huge, huge, huge, huge))
+    sensor = PositionSensor(0.5, sigmas=3)
+    assert half_widths(sensor, *sample.values[2:]) == pytest.approx([0.3, 0.6])
+    assert half_widths(sensor, 0.01, 0, 0, huge) == pytest.approx([0.3, 1e9])
+    assert half_widths(PositionSensor(0.5), 0.01, 0, 0, huge) == pytest.approx([0.5, 1e9])
+    with pytest.raises(BadMessageError, match="every axis"):
+        half_widths(sensor, huge, 0, 0, huge)
+
+
+def test_the_box_of_k_sigma_touches_the_ellipse_from_outside():
+    rng = np.random.default_rng(0)
+    angles = np.linspace(0, 2 * np.pi, 2000)
+    for root in rng.normal(size=(30, 2, 2)):
+        reading = np.array([[1, 2, *(root @ root.T).ravel()]])
+        table = PositionSensor(sigmas=3).constraints(np.zeros(1), reading)[0]
+        ellipse = 3 * root @ [np.cos(angles), np.sin(angles)] + [[1], [2]]
+        along = table[:, VECTOR] @ ellipse
+        assert along.min(axis=1) == pytest.approx(table[:, LOWER], abs=1e-4)
+        assert along.max(axis=1) == pytest.approx(table[:, UPPER], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("sensor", "kind", "message"),
+    [
+        (ANCHOR, POINT, "gives a position, but 'a' takes 1"),
+        (PLACE, RANGE, "gives 1 number, but 'a' takes 2"),
+        (ANCHOR, SCAN, "needs value.*it has time_us, anchors"),
+        (ANCHOR + ", value: rnge", RANGE, "value: .*did you mean 'range'"),
+        (ANCHOR + ", value: anchors.id", SCAN, r"write anchors\[\]"),
+        (ANCHOR + ", value: 'anchors[].id'", SCAN, "needs id_field"),
+        (ANCHOR + ", value: header", RANGE, "expected numbers"),
+        (ANCHOR + ", value: a..b", RANGE, "is no path"),
+        (ANCHOR + ", id: 3", RANGE, "id: it needs id_field"),
+        (BY_ID.replace(", id: 7", ""), SCAN, "id must be one, not 'a'"),
+        (ANCHOR + ", stamp: header", RANGE, "neither a time nor a number"),
+        (ANCHOR + ", unit: furlong", RANGE, "unit: unknown value"),
+        (ANCHOR + ", latency: -1", RANGE, "latency: must not be negative"),
+        (ANCHOR + ", message_type: Range", RANGE, "a package and a type"),
+        (ANCHOR + ", message_type: uwb/Scan", RANGE, "/t carries sensor_msgs/msg/Range"),
+        (ANCHOR.replace("/t", "/7up"), RANGE, "is no ROS topic"),
+        (ANCHOR.replace("/t", "'/{target}/r'"), RANGE, "needs the key targets"),
+        ("type: position, topic: /t", POINT, "bound is needed"),
+        ("type: position, sigmas: 3, topic: /t", POINT, "has no covariance.*bound"),
+    ],
+)
+def test_wrong_settings_are_refused_with_their_line(tmp_path, sensor, kind, message):
+    with pytest.raises(InputError, match=rf"robot.yaml:5: nodes.a.sensor.*{message}"):
+        decoder_for(tmp_path, sensor, kind)
+
+
+def test_two_anchors_cannot_read_the_same_ranges(tmp_path):
+    nodes = "nodes: {a: {sensor: {anchor: [0, 0]}}, b: {sensor: {anchor: [1, 0]}}}\n"
+    path = tmp_path / "robot.yaml"
+    path.write_text(NETWORK + nodes + "sensor_defaults: {bound: 1, topic: /uwb}")
+    with pytest.raises(InputError, match="would read the same ranges"):
+        load_config(path)
+    config = load_config(path, ["sensor_defaults.topic=/uwb/{sensor}"])
+    assert [stream.topic for stream in input_streams(config, "ab")] == ["/uwb/a", "/uwb/b"]
+
+
+def test_a_numbered_sensor_keeps_its_number_inside_a_topic(tmp_path):
+    sensor = ANCHOR.replace("/t", "'/uwb/anchor_{sensor}', name: 007")
+    assert decoder_for(tmp_path, sensor, RANGE).stream.topic == "/uwb/anchor_007"
+
+
+def test_damaged_settings_are_refused_or_work(tmp_path):
+    rng, refused = random.Random(1), 0
+    cases = [
+        (BY_ID + ", stamp: time_us, stamp_unit: us, latency: 1", SCAN, scan((7, 5), time_us=9)),
+        (PLACE + ", sigmas: 2, transform: {frame: map, rpy: [0, 1, 2]}", ODOMETRY, covariant(1, 2)),
+        (PLACE + ", value: ['ranges[0]', 'ranges[1]']", TABLE, {"ranges": [1, 2]}),
+    ]
+    for sensor, kind, message in cases * 150:
+        try:
+            decoder = decoder_for(tmp_path, damaged(sensor, rng), kind)
+        except InputError:
+            refused += 1
+            continue
+        for sample in decoder.decode(build(kind, message), ARRIVAL, lambda _: None):
+            assert np.isfinite(sample.values[:2]).all()
+    assert 200 < refused < 450

@@ -1,0 +1,126 @@
+"""Reads a bag into a Log, with the topic settings that a live node uses."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from functools import cached_property, partial
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from zono_diffusion.bags.stamping import Collected, Samples, longest_lap
+from zono_diffusion.bags.storage import BagFile, absolute, listing, open_bag
+from zono_diffusion.configuration.loader import Config
+from zono_diffusion.configuration.streams import input_streams, per_target
+from zono_diffusion.decoding.decoder import Decoder
+from zono_diffusion.decoding.stream import TRUTH, Stream
+from zono_diffusion.decoding.tf_tree import TfTree
+from zono_diffusion.decoding.transforms import Transform
+from zono_diffusion.errors import InputError
+from zono_diffusion.phrases import near_match, quoted
+from zono_diffusion.tables.series import Log, Series, Track
+
+_TF_TOPICS = ("/tf", "/tf_static")
+# In seconds: stamps that stray by less are taken as they are.
+_LEAST_TOLERANCE = 1.0
+_MOST_HINTS = 20
+
+
+class BagReader:
+    def __init__(self, path: Path, parts: list[Path], config: Config) -> None:
+        self._path, self._parts, self._config = path, parts, config
+        streams = input_streams(config, sorted(config.spec.sensors))
+        if config.truth_source and not config.truth_source.topic:
+            raise config.truth_source.error("topic", "the key 'topic' is missing")
+        streams += per_target(config, TRUTH, config.truth_source)
+        self._collected = {stream: Collected() for stream in streams}
+        self._skipped: Counter[str] = Counter()
+        # The record time of the message that is being decoded.
+        self._time = 0
+
+    def read(self) -> Log:
+        types: dict[str, str] = {}
+        for part in self._parts:
+            with open_bag(part) as bag:
+                types |= bag.types
+                self._collect(bag)
+        notes = self._absent_topics(types)
+        streams = [Samples(s, each, partial(self._skip, s)) for s, each in self._collected.items()]
+        spec = self._config.spec
+        tolerance = max(spec.max_delay + spec.clock_skew, _LEAST_TOLERANCE)
+        if any(abs(samples.usual_lag()) > tolerance for samples in streams):
+            for samples in streams:
+                samples.drop_unstamped("no stamp, and the recorder had another clock than the rest")
+        lap = longest_lap(streams, tolerance)
+        found = {each.stream: series for each in streams if (series := each.series(lap, tolerance))}
+        tracks = {target: self._track(target, found) for target in self._config.targets}
+        return Log(self._path, tracks, {}, dict(sorted((+self._skipped).items())), notes)
+
+    def _absent_topics(self, types: dict[str, str]) -> tuple[str, ...]:
+        """As in a live run, a topic may be silent. Not those of all the sensors, though."""
+        topics = {stream: absolute(stream.topic) for stream in self._collected}
+        absent = {s: f"has no topic {t}" for s, t in topics.items() if t not in types}
+        unread = types.keys() - topics.values()
+        for stream in islice(absent, _MOST_HINTS):
+            absent[stream] += near_match(topics[stream], unread)
+        sensors = [stream for stream in topics if stream.model]
+        if not sensors:
+            raise InputError(f"{self._config.path}: no node has a sensor to read from the bag")
+        if all(stream in absent for stream in sensors):
+            cause = f"{self._path} {absent[sensors[0]]}; it has {listing(types)}"
+            raise sensors[0].source.error("topic", cause)
+        return tuple(f"the bag {cause}" for cause in absent.values())
+
+    def _collect(self, bag: BagFile) -> None:
+        decoders = defaultdict(list)
+        for stream, collected in self._collected.items():
+            if kind := bag.types.get(topic := absolute(stream.topic)):
+                decoder = Decoder(stream, kind, bag.fields, self._config.spec.frame, self._lookup)
+                decoders[topic].append((decoder, collected, partial(self._skip, stream)))
+        for topic, time, message in bag.messages(decoders, self._skip_damaged):
+            self._time = time
+            for decoder, collected, skip in decoders[topic]:
+                for sample in decoder.decode(message, time, skip):
+                    collected.add(sample, time)
+
+    def _track(self, target: str, of_all: dict[Stream, Series]) -> Track:
+        found = {stream: series for stream, series in of_all.items() if stream.target == target}
+        readings = {stream.name: series for stream, series in found.items() if stream.model}
+        if not readings:
+            causes = [f"{n} left out of {why}" for why, n in (+self._skipped).most_common(3)]
+            why = "; ".join(causes) or "the topics are empty, or no id matches"
+            whose = f" of {quoted(target)}" if target else ""
+            raise InputError(f"{self._path}: no usable reading{whose}: {why}")
+        first = min(series.stamps[0] for series in readings.values())
+        last = max(series.stamps[-1] for series in readings.values())
+        poses = {}
+        for stream in (stream for stream in found if not stream.model):
+            series = found[stream]
+            if series.stamps[0] <= last and series.stamps[-1] >= first:
+                poses[stream.is_odometry] = series
+            else:
+                self._skip(stream, "no time in common with the readings", len(series))
+        return Track(readings, truth=poses.get(False), odometry=poses.get(True))
+
+    def _skip(self, stream: Stream, cause: str, count: int = 1) -> None:
+        self._skipped[f"{stream.topic} ({stream.name}): {cause}"] += count
+
+    def _skip_damaged(self, topic: str) -> None:
+        self._skipped[f"{topic}: damaged message"] += 1
+
+    def _lookup(self, frame: str, stamp: int) -> Transform | None:
+        return self._tree.lookup(self._config.spec.frame, frame, stamp, self._time)
+
+    @cached_property
+    def _tree(self) -> TfTree:
+        """Read only if a message is in another frame, since /tf is often most of a bag."""
+        try:
+            return TfTree(self._transforms())
+        except (AttributeError, TypeError):
+            raise InputError(f"{self._path}: /tf does not carry tf2_msgs/TFMessage") from None
+
+    def _transforms(self) -> Iterator[tuple[Any, int, bool]]:
+        for part in self._parts:
+            with open_bag(part) as bag:
+                for topic, time, message in bag.messages(_TF_TOPICS, self._skip_damaged):
+                    for transform in getattr(message, "transforms", ()):
+                        yield transform, time, topic == "/tf_static"

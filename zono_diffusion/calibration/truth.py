@@ -1,0 +1,64 @@
+"""The stretches of a log's truth that bounds can be fitted to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter
+
+from zono_diffusion.models.stamps import to_seconds, to_stamp
+from zono_diffusion.sets.arrays import Floats, Integers
+from zono_diffusion.tables.series import Series
+
+# Speeds are taken over this long, which stamps that are a few milliseconds off hardly change.
+SPEED_WINDOW = to_stamp(0.5)
+# A step this many times longer than the usual top speed explains is a fault of the truth.
+_JUMP_FACTOR = 5
+# It must also stand out of this many steps around it. In a log that is mostly parked, the usual
+# top speed explains neither the truth's jitter nor a short drive.
+_NEARBY_STEPS = 15
+# A tracker that lost the target holds its last position, so the time before a jump is bad too.
+_AROUND_JUMP = to_stamp(1.0)
+_GAP_SPACINGS, _LEAST_GAP = 5, to_stamp(1.0)
+
+
+@dataclass(frozen=True)
+class Truth:
+    """A path, and the ascending spans in which it has a gap or jumps."""
+
+    path: Series
+    bad_from: Integers
+    bad_until: Integers
+    jumps: int
+    spacing: float  # the usual seconds between two samples
+
+    @classmethod
+    def of(cls, path: Series) -> "Truth":
+        stamps, spacings = path.stamps, np.diff(path.stamps)
+        usual = max(int(np.median(spacings)), 1) if len(spacings) else 1
+        steps = np.linalg.norm(np.diff(path.values, axis=0), axis=1)
+        speed = np.quantile(_speeds(path, stamps), 0.99)
+        explained = speed * np.maximum(spacings, 2 * usual) * to_seconds(1)
+        jumps = (steps > _JUMP_FACTOR * explained) & (speed > 0)
+        if jumps.any():
+            jumps &= steps > _JUMP_FACTOR * median_filter(steps, _NEARBY_STEPS)
+        bad = jumps | (spacings > max(_GAP_SPACINGS * usual, _LEAST_GAP))
+        reach = _AROUND_JUMP * jumps[bad]
+        starts, ends = np.sort(stamps[:-1][bad] - reach), np.sort(stamps[1:][bad] + reach)
+        return cls(path, starts, ends, int(jumps.sum()), to_seconds(usual))
+
+    def covers(self, starts: Integers, ends: Integers) -> NDArray[np.bool_]:
+        """Whether the truth is good throughout each span."""
+        begun = self.bad_from.searchsorted(ends, side="left")
+        over = self.bad_until.searchsorted(starts, side="right")
+        inside = (starts >= self.path.stamps[0]) & (ends <= self.path.stamps[-1])
+        return np.asarray(inside & (begun == over))
+
+    def top_speed(self) -> float:
+        starts = self.path.stamps[self.covers(self.path.stamps, self.path.stamps + SPEED_WINDOW)]
+        return float(_speeds(self.path, starts).max(initial=0))
+
+
+def _speeds(path: Series, starts: Integers) -> Floats:
+    moves = path.interpolate(starts + SPEED_WINDOW) - path.interpolate(starts)
+    return np.asarray(np.linalg.norm(moves, axis=1) / to_seconds(SPEED_WINDOW))

@@ -1,0 +1,1 @@
+"""From any ROS message to a reading, with no ROS installed."""

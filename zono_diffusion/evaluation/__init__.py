@@ -1,1 +1,0 @@
-"""Scores, calibration, the paper's tables, reports and benchmarks."""

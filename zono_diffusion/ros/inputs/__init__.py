@@ -1,0 +1,1 @@
+"""Users' topics: subscribing, message types and frames."""

@@ -1,0 +1,1 @@
+"""One file per program, and what only they share."""

@@ -1,0 +1,1 @@
+"""What nodes publish for users: sets, poses, markers and diagnostics."""

@@ -1,0 +1,137 @@
+"""An observer's health on /diagnostics, and back again for whoever records a run."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.duration import Duration
+from rclpy.node import Node
+
+from zono_diffusion.configuration.loader import Config
+from zono_diffusion.decoding.topic_names import ros_name
+from zono_diffusion.models.stamps import to_stamp
+from zono_diffusion.observer.health import Health
+from zono_diffusion.ros.runtime.process import clock_now
+from zono_diffusion.ros.wire import qos
+from zono_diffusion.ros.wire.conversion import header_message
+
+TOPIC = "/diagnostics"
+_SILENT_SENSORS, _SILENT_NEIGHBOURS = "silent sensors", "silent neighbours"
+_COUNTERS = {"readings": "readings", "wrong readings": "wrong", "skipped": "skipped"}
+_TOTALS = {"recoveries": "recoveries", "overruns": "overruns", "clock jumps": "clock_jumps"}
+_MOST_LOGGED = 1000
+# Silent is unheard for this many ticks, and at least this many seconds.
+_SILENT_TICKS, _SILENT_SECONDS = 10, 2.0
+
+
+def status_name(namespace: str, node: str, target: str) -> str:
+    name = f"{namespace.rstrip('/')}/{ros_name(node)}".lstrip("/")
+    return f"{name}: observer {target}".rstrip()
+
+
+def hears_neighbours(status: DiagnosticStatus) -> bool:
+    return not any(pair.key == _SILENT_NEIGHBOURS and pair.value for pair in status.values)
+
+
+def health_from(status: DiagnosticStatus) -> Health:
+    health = Health()
+    for pair in status.values:
+        title, _, item = pair.key.partition(": ")
+        if title in _COUNTERS and pair.value.isdecimal():
+            getattr(health, _COUNTERS[title])[item] = int(pair.value)
+        elif title in _TOTALS and pair.value.isdecimal():
+            setattr(health, _TOTALS[title], int(pair.value))
+        elif title == "refused":
+            health.refused[item] = pair.value
+        elif title == "last recovery":
+            health.last_recovery = pair.value
+    return health
+
+
+class Reporter:
+    def __init__(self, node: Node, config: Config, name: str, health: Mapping[str, Health]) -> None:
+        spec = config.spec
+        self._node, self._name, self._health = node, name, health
+        self._silence = max(_SILENT_TICKS * spec.period_ns, to_stamp(_SILENT_SECONDS))
+        self._sensors = [*spec.by_name[name].sensors, *["odometry"] * bool(config.odometry_source)]
+        self._shares_readings = spec.exchanges_readings
+        self._neighbours, self._diffuses = spec.by_name[name].neighbours, spec.diffusion
+        self._counted: dict[str, Counter[str]] = {target: Counter() for target in health}
+        self._logged: set[tuple[str, str]] = set()
+        self._publisher = node.create_publisher(DiagnosticArray, TOPIC, qos.OUTPUT)
+
+    def publish(self) -> None:
+        now = clock_now(self._node)
+        for health in self._health.values():
+            self._log_refusals(health)
+        if self._publisher.get_subscription_count():
+            statuses = [self._status(target, now) for target in self._health]
+            header = header_message(now or 0, "")
+            self._publisher.publish(DiagnosticArray(header=header, status=statuses))
+
+    def publish_last(self) -> None:
+        """So that a recording has the counts up to the node's end."""
+        self.publish()
+        self._publisher.wait_for_all_acked(Duration(seconds=0.02))
+
+    def _status(self, target: str, now: int | None) -> DiagnosticStatus:
+        health = self._health[target]
+        # Neighbours that share only sets have nothing to say before the first reading.
+        talking = self._shares_readings or (self._diffuses and bool(health.readings))
+        silent = {
+            _SILENT_SENSORS: self._silent(self._sensors, health.sensors_heard, now),
+            _SILENT_NEIGHBOURS: self._silent(self._neighbours, health.neighbours_heard, now)
+            * talking,
+        }
+        errors = [f"refuses {sender}: {why}" for sender, why in health.refused.items()]
+        warnings = [f"{title}: {names}" for title, names in silent.items() if names]
+        for title in self._risen(target):
+            if title == "recoveries":
+                errors.append(f"restarted because {health.last_recovery}")
+            else:
+                warnings.append(f"new {title}")
+        if now is None:
+            warnings = ["the clock has not started"]
+        level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
+        return DiagnosticStatus(
+            level=DiagnosticStatus.ERROR if errors else level,
+            name=status_name(self._node.get_namespace(), self._name, target),
+            message="; ".join(errors + warnings) or "ok",
+            hardware_id=self._name,
+            values=[KeyValue(key=k, value=str(v)) for k, v in (silent | _values(health)).items()],
+        )
+
+    def _silent(self, names: Iterable[str], heard: Mapping[str, int], now: int | None) -> str:
+        return ", ".join(
+            name
+            for name in names
+            if name not in heard or abs((now or 0) - heard[name]) > self._silence
+        )
+
+    def _risen(self, target: str) -> list[str]:
+        """The troubles that happened since the last report."""
+        health = self._health[target]
+        counts = Counter({title: getattr(health, field) for title, field in _TOTALS.items()})
+        counts.update({"skipped messages": health.skipped.total()})
+        counts.update({"wrong readings": health.wrong.total()})
+        risen, self._counted[target] = counts - self._counted[target], counts
+        return list(risen)
+
+    def _log_refusals(self, health: Health) -> None:
+        for sender, why in health.refused.items():
+            if (sender, why) not in self._logged and len(self._logged) < _MOST_LOGGED:
+                self._logged.add((sender, why))
+                self._node.get_logger().error(f"refusing {sender}: {why}")
+
+
+def _values(health: Health) -> dict[str, object]:
+    return {
+        **{title: getattr(health, field) for title, field in _TOTALS.items()},
+        "last recovery": health.last_recovery,
+        **{
+            f"{title}: {item}": count
+            for title, field in _COUNTERS.items()
+            for item, count in getattr(health, field).items()
+        },
+        **{f"refused: {sender}": why for sender, why in health.refused.items()},
+    }

@@ -1,0 +1,1 @@
+"""Hears a live network's sets for the result files."""

@@ -1,0 +1,1 @@
+"""What every node process needs: parameters, clock, timers and shutdown."""

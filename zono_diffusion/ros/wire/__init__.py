@@ -1,0 +1,1 @@
+"""Our own messages: encoding, quality of service, topic names and links."""

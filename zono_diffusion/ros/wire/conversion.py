@@ -1,0 +1,199 @@
+"""Between an observer's messages and the serialized `Zonotope` and `Measurements`.
+
+A publisher takes the bytes as they are, and a subscription with `raw=True` delivers them.
+"""
+
+import math
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from std_msgs.msg import Header
+
+from zono_diffusion import limits
+from zono_diffusion.errors import BadMessageError
+from zono_diffusion.models.stamps import NANOSECONDS
+from zono_diffusion.observer.messages import (
+    PART,
+    SENSOR,
+    STAMP,
+    Estimate,
+    Origin,
+    ReadingBatch,
+    Rows,
+    Status,
+)
+from zono_diffusion.observer.spec import NetworkSpec
+from zono_diffusion.ros.wire.cdr import Reader, Writer
+from zono_diffusion.sets.arrays import Floats, all_usable
+from zono_diffusion.sets.constraints import KIND, LOWER, SHELL, STRIP, UPPER, VECTOR
+from zono_diffusion.sets.polygon import Polygon
+from zono_diffusion.sets.polyhedron import BOX_NORMALS, Polyhedron
+from zono_diffusion.sets.region import Region
+from zono_diffusion.sets.zonotope import Zonotope
+
+_CODES = {Status.GUARANTEED: 1, Status.RECOVERING: 2, Status.PROBABILISTIC: 3}
+_STATUSES = {code: status for status, code in _CODES.items()}
+_NOTHING = np.empty(0)
+# A set that no reading bounds can grow this far before its node drops it.
+_LARGEST_SET = 1e30
+_LATEST_STAMP = 2**31 * NANOSECONDS
+_MOST_FACES = 128
+_STAMP_BYTES = 8
+_UNIT_TOLERANCE = 1e-9
+
+
+class OtherTermsError(BadMessageError):
+    """The sender works in another frame or model, so its numbers mean something else."""
+
+    def __init__(self, cause: str, origin: Origin) -> None:
+        super().__init__(cause)
+        self.origin = origin
+
+
+def time_message(stamp: int) -> Time:
+    seconds, nanoseconds = divmod(stamp, NANOSECONDS)
+    return Time(sec=seconds, nanosec=nanoseconds)
+
+
+def stamp_of(time: Time) -> int:
+    return int(time.sec * NANOSECONDS + time.nanosec)
+
+
+def header_message(stamp: int, frame: str) -> Header:
+    return Header(stamp=time_message(stamp), frame_id=frame)
+
+
+def encode_estimate(estimate: Estimate) -> bytes:
+    writer, region = _begun(estimate.origin, estimate.stamp), estimate.region
+    writer.integer("B", _CODES[estimate.status])
+    writer.stamp(estimate.epoch)
+    writer.integer("H", region.dimension)
+    solid = (region.faces, region.vertices) if isinstance(region, Polyhedron) else (_NOTHING,) * 2
+    for values in estimate.center, estimate.zonotope.generators, estimate.polygon, *solid:
+        writer.array("d", values)
+    return bytes(writer)
+
+
+def encode_batch(batch: ReadingBatch) -> bytes:
+    writer, (keys, table) = _begun(batch.origin, batch.stamp), batch.rows
+    writer.integer("H", table.shape[1] - VECTOR.start)
+    for code, column in ("q", STAMP), ("H", SENSOR), ("H", PART):
+        writer.array(code, keys[:, column])
+    writer.array("B", table[:, KIND])
+    for values in table[:, LOWER], table[:, UPPER], table[:, VECTOR]:
+        writer.array("d", values)
+    return bytes(writer)
+
+
+def _begun(origin: Origin, stamp: int) -> Writer:
+    writer = Writer()
+    writer.stamp(stamp)
+    for text in origin.frame, origin.sender, origin.target, origin.model:
+        writer.text(text)
+    return writer
+
+
+class Decoder:
+    """Takes any bytes. Raises BadMessageError unless they are a message that fits the network.
+
+    It is quickest if all messages come from one sender.
+    """
+
+    def __init__(self, spec: NetworkSpec) -> None:
+        self._spec, self._dimension = spec, spec.setting.dimension
+        self._region_type = spec.new_estimator().region_type
+        # One sender's texts are the same in every message, so those last read are tried first.
+        self._known: tuple[bytes, Origin] | None = None
+
+    def estimate(self, data: bytes) -> Estimate:
+        reader, origin, stamp = self._opened(data)
+        status, epoch = _STATUSES.get(reader.integer("B")), reader.stamp()
+        if status is None:
+            raise BadMessageError("unknown status")
+        self._check_dimension(reader)
+        center, generators, outline, faces, _ = (reader.array("d") for _ in range(5))
+        region: Region
+        if issubclass(self._region_type, Polygon):
+            region = Polygon.hull(_matrix(outline, 2, 1, limits.MAX_VERTICES))
+        elif issubclass(self._region_type, Polyhedron):
+            region = _solid(_matrix(faces, 4, len(BOX_NORMALS), _MOST_FACES))
+        else:
+            region = Zonotope(
+                _matrix(center, self._dimension, 1, 1)[0],
+                _matrix(generators, self._dimension, 0, len(data)),
+            )
+        return Estimate(origin, stamp, status, epoch, region, self._spec.max_generators)
+
+    def batch(self, data: bytes) -> ReadingBatch:
+        reader, origin, stamp = self._opened(data)
+        self._check_dimension(reader)
+        *columns, vectors = (reader.array(code) for code in "qHHBddd")
+        count = len(columns[0])
+        if count > limits.MAX_ROWS_PER_TICK:
+            raise BadMessageError("too many readings in one tick")
+        if set(map(len, columns)) != {count} or len(vectors) != count * self._dimension:
+            raise BadMessageError("wrong size")
+        keys = np.empty((count, 3), dtype=np.int64)
+        table = np.empty((count, VECTOR.start + self._dimension))
+        keys[:, STAMP], keys[:, SENSOR], keys[:, PART] = columns[:3]
+        table[:, KIND], table[:, LOWER], table[:, UPPER] = columns[3:]
+        table[:, VECTOR] = vectors.reshape(count, self._dimension)
+        rows = Rows(keys, table)
+        _check_rows(rows)
+        return ReadingBatch(origin, stamp, rows)
+
+    def _opened(self, data: bytes) -> tuple[Reader, Origin, int]:
+        if len(data) > limits.MAX_MESSAGE_BYTES:
+            raise BadMessageError("oversized")
+        reader = Reader(data)
+        stamp = reader.stamp()
+        if self._known and reader.skip(self._known[0]):
+            return reader, self._known[1], stamp
+        frame = reader.text()
+        origin = Origin(reader.text(), reader.text(), frame, reader.text())
+        if origin.frame != self._spec.frame:
+            raise OtherTermsError("another frame", origin)
+        if origin.model != self._spec.model:
+            raise OtherTermsError("another model", origin)
+        self._known = reader.consumed()[_STAMP_BYTES:], origin
+        return reader, origin, stamp
+
+    def _check_dimension(self, reader: Reader) -> None:
+        if reader.integer("H") != self._dimension:
+            raise BadMessageError("wrong dimension")
+
+
+def _matrix(values: Floats, width: int, least: int, most: int) -> Floats:
+    rows, rest = divmod(len(values), width)
+    if rest or not least <= rows <= most:
+        raise BadMessageError("wrong size")
+    matrix = values.astype(np.float64).reshape(rows, width)
+    if not np.abs(matrix).max(initial=0.0) <= _LARGEST_SET:
+        raise BadMessageError("not finite")
+    return matrix
+
+
+def _solid(faces: Floats) -> Polyhedron:
+    solid = Polyhedron(faces)
+    try:
+        if (faces[:6, :3] != BOX_NORMALS).any():
+            raise ValueError
+        volume = solid.volume
+    except ValueError:
+        raise BadMessageError("faces are not a box and unit normals") from None
+    if not volume > 0:
+        raise BadMessageError("empty set")
+    return solid
+
+
+def _check_rows(rows: Rows) -> None:
+    if not all_usable(rows.table):
+        raise BadMessageError("not finite")
+    # A tick has a few rows, for which a loop is quicker than NumPy.
+    for key, row in zip(rows.keys.tolist(), rows.table.tolist(), strict=True):
+        if abs(key[STAMP]) > _LATEST_STAMP or key[SENSOR] >= limits.MAX_SENSORS_PER_NODE:
+            raise BadMessageError("stamp or sensor out of range")
+        if row[KIND] not in (STRIP, SHELL) or row[LOWER] > row[UPPER]:
+            raise BadMessageError("unknown kind or crossed bounds")
+        if row[KIND] == STRIP and abs(math.hypot(*row[VECTOR]) - 1) > _UNIT_TOLERANCE:
+            raise BadMessageError("a strip's direction is not a unit vector")

@@ -1,0 +1,1 @@
+"""Runs set beside the truth: containment, residuals and the recorder."""

@@ -1,0 +1,1 @@
+"""Keep-out zones and their verdicts."""
