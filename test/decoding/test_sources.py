@@ -280,3 +280,10 @@ def test_damaged_settings_are_refused_or_work(tmp_path):
         for sample in decoder.decode(build(kind, message), ARRIVAL, lambda _: None):
             assert np.isfinite(sample.values[:2]).all()
     assert 200 < refused < 450
+
+
+@pytest.mark.parametrize(("stamp", "taken"), [(1, EPOCH + SECOND), (None, ARRIVAL)])
+@pytest.mark.parametrize("delay", [0.25, -0.25])
+def test_a_delay_is_taken_off_the_stamp(decode, stamp, taken, delay):
+    (sample,), _ = decode(f"{ANCHOR}, delay: {delay}", RANGE, {"header": header(stamp), "range": 2})
+    assert sample.stamp == taken - round(delay * SECOND)

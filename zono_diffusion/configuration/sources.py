@@ -14,7 +14,7 @@ from zono_diffusion.tables.numbers import Unit
 
 SOURCE_KEYS = (
     *("topic", "message_type", "value", "unit", "id_field", "id"),
-    *("stamp", "stamp_unit", "latency", "transform"),
+    *("stamp", "stamp_unit", "latency", "delay", "transform"),
 )
 
 _LONGEST_LATENCY = 3600.0
@@ -78,5 +78,6 @@ _READERS: dict[str, Any] = {
     "stamp": _path,
     "stamp_unit": lambda value: _unit(value, TIME_UNITS),
     "latency": lambda value: value.number(0, _LONGEST_LATENCY),
+    "delay": lambda value: value.number(-_LONGEST_LATENCY, _LONGEST_LATENCY),
     "transform": _transform,
 }

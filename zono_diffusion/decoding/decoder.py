@@ -14,7 +14,7 @@ from zono_diffusion.errors import BadMessageError
 from zono_diffusion.limits import MAX_MAGNITUDE, MAX_ROWS_PER_TICK
 from zono_diffusion.models.position_sensor import UNUSED_VARIANCE, PositionSensor
 from zono_diffusion.models.range_sensor import RangeSensor
-from zono_diffusion.models.stamps import NANOSECONDS
+from zono_diffusion.models.stamps import NANOSECONDS, to_stamp
 
 # Differences of stamps below this fit 64 bits.
 LAST_STAMP = 2**62
@@ -50,6 +50,7 @@ class Decoder:
         # Drivers write 0 or -1 for an anchor that they did not hear.
         self._positive = isinstance(model, RangeSensor) and message_type != READING_TYPE
         self._unit, self._tick = source.unit, round(source.stamp_unit * NANOSECONDS)
+        self._delay = to_stamp(source.delay)
 
     def decode(self, message: Any, arrival: int, skip: Callable[[str], None]) -> list[Sample]:
         """The message's readings for this stream. `skip` gets the cause for each unusable one."""
@@ -79,12 +80,13 @@ class Decoder:
         stamp = self._stamp(message, entry)
         if not stamp and self.stream.is_odometry:
             raise BadMessageError("no stamp")
+        time = (stamp or arrival) - self._delay
         raw = [get(message, entry) for get in self._values]
         if self._whole_array and len(raw := raw[0]) > MAX_ROWS_PER_TICK:
             raise BadMessageError("an array is too long")
         values = [float(_number(each)) * self._unit for each in raw]
         if self._is_position:
-            values = self._position(message, entry, values, stamp or arrival)
+            values = self._position(message, entry, values, time)
         elif self.stream.model and not self.stream.model.accepts(len(values)):
             raise BadMessageError("wrong number of values")
         if not all(abs(number) <= MAX_MAGNITUDE for number in values[: self._size]):
@@ -96,7 +98,7 @@ class Decoder:
                 raise BadMessageError("range outside its own min and max")
         if self._positive and values[0] <= 0:
             raise BadMessageError("range is not positive")
-        return Sample(stamp or arrival, values, None if stamp else self.stream.source.latency)
+        return Sample(time, values, None if stamp else self.stream.source.latency)
 
     def _stamp(self, message: Any, entry: int) -> int:
         """Zero if the message has none."""

@@ -25,6 +25,7 @@ class Source:
     stamp_unit: float = 1.0  # in seconds
     latency: float = 0.1
     transform: tuple[str, Transform] | None = field(default=None, compare=False)
+    delay: float = 0.0  # by how many seconds the stamps lag the measurement
     # The keys as the configuration gives them.
     section: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
     # Words an error about one of these keys, with its place in the configuration.
