@@ -14,7 +14,7 @@ from zono_diffusion.limits import MAX_DIMENSION
 from zono_diffusion.phrases import error_at, near_match, quoted
 from zono_diffusion.tables.headers import ANGLE_UNITS, LENGTH_UNITS, Field
 from zono_diffusion.tables.records import TARGET, TIME, Records, read_records
-from zono_diffusion.tables.series import Log, Series, Track
+from zono_diffusion.tables.series import BEARING_SUFFIX, Log, Series, Track
 
 _ANCHOR = Field("anchor", "anchor_id anchorid anchor_name beacon beacon_id node sensor name id")
 _NODE = Field("node", "node_id nodeid node_name sensor sensor_id name id")
@@ -28,7 +28,9 @@ _VALUES = [
     Field("value", "measurement reading", LENGTH_UNITS | ANGLE_UNITS, required=False),
     *(Field(f"value_{i}", "", LENGTH_UNITS | ANGLE_UNITS, False) for i in range(MAX_DIMENSION + 2)),
 ]
-_FILES = ("ranges.csv", "measurements.csv", "anchors.csv", "truth.csv", "odometry.csv")
+_BEARING = Field("bearing", "azimuth angle aoa", ANGLE_UNITS)
+_READINGS = ("ranges.csv", "bearings.csv", "measurements.csv")
+FILES = (*_READINGS, "anchors.csv", "truth.csv", "odometry.csv")
 _SUMMARY_LABEL = re.compile(r"(?i)(?:(?:grand |sub)?totals?|sum|summe|gesamt|average|mean):?")
 
 
@@ -41,7 +43,9 @@ def read_log(path: str | Path) -> Log:
     truth = _poses_for(readings, files.get("truth.csv"), _Z, skipped)
     poses = _poses_for(readings, files.get("odometry.csv"), _YAW, skipped)
     odometry = {target: _with_yaw(series) for target, series in poses.items()}
-    tracks = {t: Track(readings[t], truth.get(t), odometry.get(t)) for t in readings}
+    poses = _poses_for(readings, files.get("truth.csv"), _YAW, Counter())
+    yaws = {t: Series(p.stamps, p.values[:, 2:]) for t, p in poses.items() if p.values.shape[1] > 2}
+    tracks = {t: Track(readings[t], truth.get(t), odometry.get(t), yaws.get(t)) for t in readings}
     return Log(Path(path), tracks, anchors, dict(sorted((+skipped).items())))
 
 
@@ -83,9 +87,9 @@ def _files_in(folder: Path) -> dict[str, Path]:
     files: dict[str, Path] = {}
     for entry in entries:
         name = entry.name.lower()
-        if name in _FILES and files.setdefault(name, entry) != entry:
+        if name in FILES and files.setdefault(name, entry) != entry:
             raise InputError(f"{folder}: both {files[name].name} and {entry.name} exist; keep one")
-    if "ranges.csv" not in files and "measurements.csv" not in files:
+    if not files.keys() & _READINGS:
         others = [entry.name for entry in entries if entry.name.lower() not in files]
         found = f", only {', '.join(map(quoted, others[:5]))}" if others else ""
         raise InputError(f"{folder}: found neither ranges.csv nor measurements.csv{found}")
@@ -103,16 +107,22 @@ def _read_readings(
                 cause = f"anchor {quoted(name)} is not in anchors.csv{near_match(name, anchors)}"
                 raise error_at(file, line, cause)
         series = _heard(_series_of(records, 1, skipped), skipped)
+    if file := files.get("bearings.csv"):
+        found = _series_of(read_records(file, [TIME, TARGET, _ANCHOR, _BEARING]), 1, skipped)
+        series |= {(target, name + BEARING_SUFFIX): each for (target, name), each in found.items()}
     if file := files.get("measurements.csv"):
         records = read_records(file, [TIME, TARGET, _NODE, *_VALUES])
-        _check_value_columns(records)
+        if records.value_names:
+            _check_value_columns(records)
+        else:
+            records = read_records(file, [TIME, TARGET, _NODE, _X, _Y, _Z, _YAW])
         for key, line in records.first_lines.items():
             if key in series:
                 cause = f"{quoted(key[1])} is in ranges.csv too; give the node another name"
                 raise error_at(file, line, cause)
         series |= _series_of(records, 1, skipped)
     if not series:
-        file = files.get("ranges.csv") or files["measurements.csv"]
+        file = next(files[name] for name in _READINGS if name in files)
         raise InputError(f"{file}: there is no complete reading below the header")
     readings: dict[str, dict[str, Series]] = {}
     for target, name in sorted(series):

@@ -6,6 +6,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+# In a log, the bearings to anchor a1 are the readings of the sensor a1_bearing.
+BEARING_SUFFIX = "_bearing"
+
 
 @dataclass(frozen=True)
 class Series:
@@ -27,7 +30,7 @@ class Series:
     def interpolate(self, stamps: ArrayLike) -> NDArray[np.float64]:
         """The values at these stamps: linear between rows, and held beyond either end.
 
-        Angles are not unwrapped. Stamps are subtracted as integers, so nothing is rounded away.
+        Stamps are subtracted as integers, so nothing is rounded away.
         """
         wanted = np.clip(np.asarray(stamps, dtype=np.int64), self.stamps[0], self.stamps[-1])
         before = self.stamps.searchsorted(wanted, side="right") - 1
@@ -37,6 +40,11 @@ class Series:
         start = self.values[before]
         return np.asarray(start + share * (self.values[after] - start), dtype=np.float64)
 
+    def interpolate_angles(self, stamps: ArrayLike) -> NDArray[np.float64]:
+        """As `interpolate`, but the short way round the circle. The result is in [-pi, pi)."""
+        unwrapped = Series(self.stamps, np.unwrap(self.values, axis=0))
+        return np.asarray((unwrapped.interpolate(stamps) + np.pi) % (2 * np.pi) - np.pi)
+
 
 @dataclass(frozen=True)
 class Track:
@@ -45,6 +53,7 @@ class Track:
     readings: dict[str, Series]  # by anchor or node, in the order of their names
     truth: Series | None  # x, y, and z if present
     odometry: Series | None  # x, y, yaw; yaw is NaN if absent
+    true_yaw: Series | None = None  # one column
 
 
 @dataclass(frozen=True)
