@@ -8,7 +8,7 @@ find_package(ament_cmake_python REQUIRED)
 find_package(builtin_interfaces REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(std_msgs REQUIRED)
-find_package(Python3 3.11 REQUIRED COMPONENTS Interpreter Development.Module NumPy)
+find_package(Python3 3.10 REQUIRED COMPONENTS Interpreter Development.Module NumPy)
 
 file(GLOB messages RELATIVE "${PROJECT_SOURCE_DIR}" CONFIGURE_DEPENDS msg/*.msg)
 rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES builtin_interfaces std_msgs)
@@ -39,7 +39,15 @@ endforeach()
 install_program(zono-diffusion cli.main)
 install(PROGRAMS "${PROJECT_BINARY_DIR}/programs/zono-diffusion" DESTINATION bin)
 
-if(NOT IN_PLACE)
+if(IN_PLACE)
+  find_package(tf2_msgs QUIET)
+  if(NOT tf2_msgs_FOUND)
+    include(ExternalProject)
+    ExternalProject_Add(tf2_msgs SOURCE_DIR "${PROJECT_SOURCE_DIR}/stand_ins/tf2_msgs"
+      CMAKE_ARGS -DBUILD_TESTING=OFF "-DCMAKE_INSTALL_PREFIX=${CMAKE_INSTALL_PREFIX}"
+        "-DPython3_EXECUTABLE=${Python3_EXECUTABLE}")
+  endif()
+else()
   # The message generator has already called ament_python_install_package under this name.
   install(DIRECTORY ${PROJECT_NAME} DESTINATION "${python_dir}"
     PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE PATTERN "*.so" EXCLUDE)
