@@ -19,7 +19,13 @@ from zono_diffusion.decoding.source import Source
 from zono_diffusion.errors import InputError
 from zono_diffusion.estimators.base import Estimator, OutlierBudget
 from zono_diffusion.estimators.registry import ESTIMATORS
-from zono_diffusion.limits import MAX_GENERATORS, MAX_NODES, MAX_OUTLIER_BUDGET, MAX_TARGETS
+from zono_diffusion.limits import (
+    MAX_GENERATORS,
+    MAX_NEIGHBOURS,
+    MAX_NODES,
+    MAX_OUTLIER_BUDGET,
+    MAX_TARGETS,
+)
 from zono_diffusion.observer.spec import MAX_PERIOD, MIN_PERIOD, NetworkSpec, default_space
 from zono_diffusion.phrases import near_match, quoted
 from zono_diffusion.sets.arrays import Floats
@@ -33,7 +39,8 @@ _FLAGS = ("share_readings", "diffusion", "confined")
 _KEYS = (
     *("version", "estimator", "frame", "period", "workspace", "motion", "odometry", "outliers"),
     *("targets", "nodes", "sensor_defaults", "neighbours", "radio_radius", "tag_height", "truth"),
-    *("max_generators", "position_size", "node_count", "zones", *_NUMBERS, *_FLAGS),
+    *("max_generators", "position_size", "node_count", "zones", "faulty_nodes"),
+    *(*_NUMBERS, *_FLAGS),
     *scenario.SIMULATION_KEYS,
     *scenario.FAULT_KEYS,
 )
@@ -149,6 +156,7 @@ def _options(root: Section, dimension: int) -> dict[str, Any]:
             else estimator.choice(ESTIMATORS)
         ),
         "outliers": OutlierBudget(budget, leak.number(1e-6, 1e6)),
+        "faulty_nodes": root.at("faulty_nodes", 0).integer(0, MAX_NEIGHBOURS),
         "max_generators": root.at("max_generators", generators).integer(dimension, MAX_GENERATORS),
         "frame": checked_name(frame.text().lstrip("/"), frame),
         "period": root.at("period", NetworkSpec.period).number(MIN_PERIOD, MAX_PERIOD),

@@ -8,6 +8,7 @@ from zono_diffusion.configuration.sources import read_source
 from zono_diffusion.configuration.typed_values import Section, Value, checked_name
 from zono_diffusion.decoding.source import Source
 from zono_diffusion.limits import MAX_NODES
+from zono_diffusion.models.bearing_sensor import BearingSensor
 from zono_diffusion.models.range_sensor import RangeSensor
 from zono_diffusion.models.sensor import SensorModel
 from zono_diffusion.observer.spec import Node
@@ -68,7 +69,7 @@ def _read_node(
             raise item.error(f"the sensor name {quoted(name)} is taken")
         model = sensors[name] = read_sensor(sensor, geometry)
         layout.sources[name] = read_source(sensor)
-        if isinstance(model, RangeSensor):
+        if isinstance(model, RangeSensor | BearingSensor):
             layout.positions.setdefault(node, sensor["anchor"].array(None))
     if "position" in section:
         position = layout.positions[node] = section["position"].array(None)
@@ -83,13 +84,13 @@ def _check_anchors_differ(
     sensors: dict[str, dict[str, SensorModel]], sources: dict[str, Source]
 ) -> None:
     """A topic under sensor_defaults could otherwise give every anchor the same ranges."""
-    readers: dict[Source, tuple[str, RangeSensor]] = {}
+    readers: dict[Source, tuple[str, RangeSensor | BearingSensor]] = {}
     for name, model in (item for models in sensors.values() for item in models.items()):
         source = sources[name]
         by_name = "{sensor}" in (source.topic or "{sensor}") or (source.id_field and not source.id)
-        if isinstance(model, RangeSensor) and not by_name:
+        if isinstance(model, RangeSensor | BearingSensor) and not by_name:
             other, first = readers.setdefault(source, (name, model))
-            if (first.anchor != model.anchor).any():
+            if first.anchor.tolist() != model.anchor.tolist():
                 raise source.error(
                     "topic",
                     f"{quoted(other)} and {quoted(name)} would read the same ranges; "

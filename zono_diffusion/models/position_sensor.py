@@ -1,9 +1,10 @@
 """A measured position, bounded by a fixed number or by the covariance that comes with it."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from zono_diffusion.errors import BadMessageError, InputError
-from zono_diffusion.models.sensor import SensorModel
+from zono_diffusion.models.sensor import SensorModel, checked_offset
 from zono_diffusion.sets.arrays import Floats, non_negative
 from zono_diffusion.sets.constraints import strips
 
@@ -11,7 +12,7 @@ from zono_diffusion.sets.constraints import strips
 UNUSED_VARIANCE = 1e12
 _UNBOUNDED = 1e9
 # A deviation below a micrometre is a covariance that nobody filled in.
-_LEAST_VARIANCE = 1e-12
+LEAST_VARIANCE = 1e-12
 
 
 class PositionSensor(SensorModel):
@@ -30,10 +31,12 @@ class PositionSensor(SensorModel):
         sigmas: float | None = None,
         size: int = 2,
         states: int = 0,
+        offset: ArrayLike = (0.0, 0.0),
     ) -> None:
         if bound is None and not sigmas:
             raise InputError("bound is needed, or sigmas to take one from the covariance")
         self.size = size
+        self.offset = checked_offset(offset)
         self.needs_covariance = bound is None
         self._bound = None if bound is None else non_negative("bound", bound)
         self._sigmas = non_negative("sigmas", sigmas or 0.0)
@@ -66,7 +69,7 @@ class PositionSensor(SensorModel):
             block = np.ix_(~unused, ~unused)
             if self._sigmas and (np.abs(matrix[block]) < UNUSED_VARIANCE).all():
                 variances, vectors = np.linalg.eigh((matrix[block] + matrix[block].T) / 2)
-                if (variances > _LEAST_VARIANCE).all():
+                if (variances > LEAST_VARIANCE).all():
                     axes[block], radii[~unused] = vectors.T, self._sigmas * np.sqrt(variances)
                     usable = True
         if not usable:

@@ -1,12 +1,15 @@
 """A range to a fixed anchor: `reading = scale * distance + bias + error`."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from zono_diffusion.errors import InputError
-from zono_diffusion.models.sensor import SensorModel
+from zono_diffusion.limits import MAX_MEAN_WINDOW
+from zono_diffusion.models.sensor import SensorModel, checked_interval, checked_offset
 from zono_diffusion.sets.arrays import Floats, checked, non_negative
-from zono_diffusion.sets.constraints import LOWER, UPPER, shells
+from zono_diffusion.sets.constraints import LOWER, UPPER, MeanBounds, shells
 
 
 class RangeSensor(SensorModel):
@@ -14,6 +17,7 @@ class RangeSensor(SensorModel):
 
     `anchor` has as many coordinates as the position. `height` is how far the anchor is above a
     target that moves in the plane. `states` is the length of the state, if longer than that.
+    `means` bounds the mean of any n successive errors, each first clipped to `error`.
     """
 
     def __init__(
@@ -26,10 +30,14 @@ class RangeSensor(SensorModel):
         bias: float = 0.0,
         height: float = 0.0,
         states: int = 0,
+        offset: ArrayLike = (0.0, 0.0),
+        means: Mapping[int, ArrayLike] | None = None,
     ) -> None:
         self.anchor = checked("anchor", anchor, None)
-        self._error = _interval("error", error)
-        self._slope = non_negative("scale", scale) + _interval("error_per_metre", error_per_metre)
+        self.offset = checked_offset(offset)
+        self._scale = non_negative("scale", scale)
+        self._error = checked_interval("error", error)
+        self._slope = self._scale + checked_interval("error_per_metre", error_per_metre)
         if self._slope[0] < 1e-9:
             raise InputError("scale plus the lower error_per_metre must be positive")
         self._bias = float(checked("bias", bias))
@@ -40,6 +48,25 @@ class RangeSensor(SensorModel):
         self._shift, self._gain = np.zeros((2, len(self._constant)))
         self._shift[[UPPER, LOWER]] = self._bias + self._error
         self._gain[[UPPER, LOWER]] = 1 / self._slope
+        low, high = self._error.tolist()
+        if low < 0 < high:
+            self.lean = high / (high - low)
+        self.means: MeanBounds | None = None
+        if means:
+            if self._scale < 1e-9:
+                raise InputError("means need a positive scale")
+            bounds = _checked_means(means) / [1, self._scale, self._scale]
+            self.means = MeanBounds(self.anchor, self._height, self._error / self._scale, bounds)
+
+    def distances(self, values: Floats) -> Floats:
+        """What readings without error would mean."""
+        return (values - self._bias) / self._scale
+
+    def errors(self, values: Floats, positions: Floats, yaws: Floats | float = 0.0) -> Floats:
+        """Each reading's error, given the robot's true positions and yaws."""
+        rays = self.mounted(positions, yaws)[..., : len(self.anchor)] - self.anchor
+        slant = np.hypot(np.linalg.norm(rays, axis=-1), self._height)
+        return np.asarray(np.ravel(values) - self._bias - self._scale * slant)
 
     def constraints(self, times: Floats, values: Floats) -> Floats:
         table = (values[..., None] - self._shift) * self._gain + self._constant
@@ -60,8 +87,9 @@ class RangeSensor(SensorModel):
         return np.where(excess > 0, np.sqrt(np.abs(excess * (slant + self._height))), excess)
 
 
-def _interval(name: str, values: ArrayLike) -> Floats:
-    interval = checked(name, values, 2)
-    if interval[0] > interval[1]:
-        raise InputError(f"{name} must be [lower, upper], but {interval[0]:g} > {interval[1]:g}")
-    return interval
+def _checked_means(means: Mapping[int, ArrayLike]) -> Floats:
+    """Rows of a count and its bounds, shortest first."""
+    if not all(isinstance(n, int) and 2 <= n <= MAX_MEAN_WINDOW for n in means):
+        raise InputError(f"means are over 2 to {MAX_MEAN_WINDOW} readings")
+    rows = [(n, *checked_interval(f"the mean of {n}", means[n])) for n in sorted(means)]
+    return np.array(rows, dtype=np.float64).reshape(-1, 3)

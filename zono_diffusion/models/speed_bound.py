@@ -1,5 +1,6 @@
 """A target of which only the top speed is known, and perhaps how far its odometry can drift."""
 
+import math
 from dataclasses import astuple, dataclass, fields
 
 import numpy as np
@@ -7,21 +8,18 @@ import numpy as np
 from zono_diffusion.errors import InputError
 from zono_diffusion.models.motion import MotionModel
 from zono_diffusion.models.stamps import to_seconds
-from zono_diffusion.sets.arrays import non_negative
+from zono_diffusion.sets.arrays import checked, non_negative
 from zono_diffusion.sets.step import Step
+
+# A full turn a second, which few robots reach.
+DEFAULT_TURN_RATE = math.tau
+# The first of OdometryBounds, which every description lists.
+_ALWAYS_DESCRIBED = 6
 
 
 @dataclass(frozen=True)
 class OdometryBounds:
-    """How wrong odometry can be, with its samples joined by straight lines.
-
-    The target's true displacement differs from the reported one, turned into the network's
-    frame, by at most `drift` per metre reported plus `creep` metres per second. That frame
-    turns against the network's by at most `turn_per_metre` and `turn_per_second` radians; with
-    neither given it may turn freely, and only the distance is used. So it is for a step whose
-    velocity differs from that of the step before by more than `jolt`, as when a wheel slips.
-    Samples more than `max_gap` seconds apart say nothing about the time between them.
-    """
+    """How wrong odometry can be. docs/guarantee.md states each bound."""
 
     drift: float = 0.1
     creep: float = 0.02
@@ -29,14 +27,26 @@ class OdometryBounds:
     turn_per_metre: float | None = None
     turn_per_second: float | None = None
     jolt: float | None = None
+    turn_per_radian: float | None = None
+    jolt_turn: float | None = None
+    scale: float = 1.0
+    slack: float = 0.0
+    acceleration: float | None = None
+    yaw_error: float = 0.1
+    yaw_bias: float = 0.0
 
     def __post_init__(self) -> None:
+        checked("yaw_bias", self.yaw_bias)
         for field in fields(self):
-            non_negative(field.name, getattr(self, field.name) or 0.0)
+            if field.name != "yaw_bias":
+                non_negative(field.name, getattr(self, field.name) or 0.0)
+        if not self.scale:
+            raise InputError("scale must be positive")
 
     @property
     def bounds_heading(self) -> bool:
-        return self.turn_per_metre is not None or self.turn_per_second is not None
+        rates = self.turn_per_metre, self.turn_per_second, self.turn_per_radian
+        return any(rate is not None for rate in rates)
 
 
 class SpeedBound(MotionModel):
@@ -46,13 +56,18 @@ class SpeedBound(MotionModel):
     speed: float
 
     def __init__(
-        self, speed: float, dimension: int = 2, odometry: OdometryBounds | None = None
+        self,
+        speed: float,
+        dimension: int = 2,
+        odometry: OdometryBounds | None = None,
+        turn_rate: float = DEFAULT_TURN_RATE,
     ) -> None:
         if dimension not in (2, 3):
             raise InputError(f"a speed bound needs a position of 2 or 3 numbers, not {dimension}")
         if odometry and dimension != 2:
             raise InputError("odometry is planar, so it cannot bound motion in 3 dimensions")
         self.speed = non_negative("speed", speed)
+        self.turn_rate = non_negative("turn_rate", turn_rate)
         self.dimension = dimension
         self.odometry = odometry
         self._standing = np.eye(dimension), np.zeros(dimension), np.zeros((0, dimension))
@@ -65,4 +80,8 @@ class SpeedBound(MotionModel):
 
     def describe(self) -> str:
         bounds = astuple(self.odometry) if self.odometry else ()
-        return "speed:" + ",".join("" if n is None else f"{n:.9g}" for n in (self.speed, *bounds))
+        if bounds[_ALWAYS_DESCRIBED:] == astuple(OdometryBounds())[_ALWAYS_DESCRIBED:]:
+            bounds = bounds[:_ALWAYS_DESCRIBED]
+        numbers = ",".join("" if n is None else f"{n:.9g}" for n in (self.speed, *bounds))
+        turning = "" if self.turn_rate == DEFAULT_TURN_RATE else f",turn:{self.turn_rate:.9g}"
+        return f"speed:{numbers}{turning}"

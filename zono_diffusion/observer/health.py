@@ -3,6 +3,8 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+_CROWDED = 0.2
+
 
 @dataclass
 class Health:
@@ -23,6 +25,15 @@ class Health:
     # Ticks published more than a period late, or not at all.
     overruns: int = 0
     clock_jumps: int = 0
+    # The nodes now suspected of being faulty, with the reason; and for how many ticks each was.
+    suspects: dict[str, str] = field(default_factory=dict)
+    suspected: Counter[str] = field(default_factory=Counter)
+    # By sensor: the recent share of readings at the edge of their bounds, as seen from the guess.
+    crowding: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def crowded(self) -> list[str]:
+        return [sensor for sensor, share in self.crowding.items() if share > _CROWDED]
 
     def skip(self, source: str, cause: object, count: int = 1) -> None:
         self.skipped[f"{source}: {cause}"] += count

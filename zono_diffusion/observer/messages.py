@@ -1,7 +1,7 @@
 """What a node sends. Stamps are nanoseconds."""
 
 from dataclasses import dataclass
-from enum import StrEnum
+from enum import Enum
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,10 +15,13 @@ from zono_diffusion.sets.region import Region
 from zono_diffusion.sets.zonotope import Zonotope
 
 
-class Status(StrEnum):
+class Status(str, Enum):
     GUARANTEED = "guaranteed"
     RECOVERING = "recovering"
     PROBABILISTIC = "probabilistic"
+
+    __str__ = str.__str__
+    __format__ = str.__format__
 
 
 class Origin(NamedTuple):
@@ -58,6 +61,12 @@ class ReadingBatch:
         stamps = self.rows.keys[:, STAMP].tolist()
         return min(stamps), max(stamps)
 
+    def shifted(self, metres: float) -> "ReadingBatch":
+        """What a sensor that is off by so much would have sent."""
+        table = self.rows.table.copy()
+        table[:, 1:3] += metres
+        return ReadingBatch(self.origin, self.stamp, Rows(self.rows.keys, table))
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
@@ -72,6 +81,9 @@ class Estimate:
     epoch: int
     region: Region
     max_generators: int = 20
+    pose: tuple[float, ...] | None = None
+    heading: tuple[float, float] | None = None
+    slices: None = None
 
     @property
     def node(self) -> str:

@@ -60,6 +60,7 @@ class NetworkSpec:
     recovery_time: float = 1.0
     position_size: int | None = None
     frame: str = "map"
+    faulty_nodes: int = 0
 
     def __post_init__(self) -> None:
         self._check_numbers()
@@ -135,6 +136,19 @@ class NetworkSpec:
             f"states={self.setting.dimension}/{self.setting.space} "
             f"motion={self.motion.describe()} outliers={budget}"
         )
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """What is allowed, but unlikely to be wanted."""
+        needed = 2 * self.faulty_nodes
+        few = [node.name for node in self.nodes if len(node.neighbours) < needed]
+        if not few:
+            return []
+        more = f" and {len(few) - 1} more" if len(few) > 1 else ""
+        return [
+            f"faulty_nodes: {self.faulty_nodes} needs {needed} neighbours a node to keep the sets "
+            f"small, but there are fewer at {few[0]!r}{more}"
+        ]
 
     def new_estimator(self) -> Estimator[Any]:
         return self.estimator_type(self.setting)

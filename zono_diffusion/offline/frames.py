@@ -16,3 +16,4 @@ class Frame:
     readings: dict[str, Series]
     odometry: Series | None
     truth: Series | None
+    true_yaw: Series | None = None

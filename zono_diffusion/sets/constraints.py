@@ -3,16 +3,30 @@
 A strip holds the states with `lower <= vector . state <= upper`. A shell holds those whose
 position is between `lower` and `upper` from the point `vector`. Strips have unit vectors, so
 moving both bounds of any row out by d makes it hold every state within d of one it held.
+
+Two more kinds bound an angle, in the plane only: the bearing of the point `vector` from the robot,
+and the robot's yaw.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from zono_diffusion.sets.arrays import Floats
 
-STRIP, SHELL = 0, 1
+STRIP, SHELL, BEARING, YAW = range(4)
 KIND, LOWER, UPPER = 0, 1, 2
 VECTOR = slice(3, None)
+
+
+class MeanBounds(NamedTuple):
+    """What is known of the errors of successive distances to one anchor, all in metres."""
+
+    anchor: Floats
+    height: float
+    clip: Floats  # each error is first brought within these two
+    bounds: Floats  # rows of a count, and the least and the greatest mean of that many
 
 
 def strips(normals: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Floats:
@@ -33,6 +47,15 @@ def shells(centres: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Floats:
     return _rows(SHELL, np.asarray(centres, dtype=np.float64), lower, upper)
 
 
+def bearings(landmark: Floats, lower: Floats, upper: Floats) -> Floats:
+    """Rows for a landmark seen between two angles, anticlockwise from the robot's x axis."""
+    return _rows(BEARING, landmark, lower, upper)
+
+
+def yaws(lower: Floats, upper: Floats) -> Floats:
+    return _rows(YAW, np.zeros(2), lower, upper)
+
+
 def widen(table: Floats, distance: Floats | float) -> None:
     """Move both bounds of each row outward, in place."""
     table[..., LOWER] -= distance
@@ -45,6 +68,7 @@ def values_at(table: Floats, states: Floats, space: int) -> Floats:
     vectors = table[:, VECTOR]
     along: Floats = (vectors[:, :known] * states).sum(axis=1)
     along[vectors[:, known:].any(axis=1)] = np.nan
+    along[table[:, KIND] > SHELL] = np.nan
     if known < space:
         return np.where(table[:, KIND] == SHELL, np.nan, along)
     distance = np.linalg.norm(states[:, :space] - vectors[:, :space], axis=1)

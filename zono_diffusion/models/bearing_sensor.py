@@ -1,0 +1,45 @@
+"""The direction to a fixed landmark: `reading = bearing + bias + error`."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from zono_diffusion.errors import InputError
+from zono_diffusion.models.sensor import SensorModel, checked_interval, checked_offset, wrapped
+from zono_diffusion.sets.arrays import Floats, checked
+from zono_diffusion.sets.constraints import bearings
+
+
+class BearingSensor(SensorModel):
+    """Radians, anticlockwise from the robot's x axis, as seen from `offset` on the robot."""
+
+    reads_angles = True
+
+    def __init__(
+        self, anchor: ArrayLike, error: ArrayLike, *, bias: float = 0.0, offset: ArrayLike = (0, 0)
+    ) -> None:
+        self.anchor = checked("anchor", anchor, 2)
+        self.offset = checked_offset(offset)
+        self._low, self._high = checked_interval("error", error)
+        if self._high - self._low >= math.pi:
+            raise InputError("the error of a bearing must span less than pi; it is in radians")
+        self._bias = float(checked("bias", bias))
+        if self._low < 0 < self._high:
+            self.lean = self._high / (self._high - self._low)
+
+    def constraints(self, times: Floats, values: Floats) -> Floats:
+        angles = values - self._bias
+        return bearings(self.anchor, angles - self._high, angles - self._low)
+
+    def errors(self, values: Floats, positions: Floats, yaws: Floats) -> Floats:
+        """Each reading's error, given the robot's true positions and yaws."""
+        rays = self.anchor - self.mounted(positions, yaws)[..., :2]
+        return wrapped(
+            np.ravel(values) - self._bias + yaws - np.arctan2(rays[..., 1], rays[..., 0])
+        )
+
+    def simulate_at(self, time: float, position: Floats, yaw: float, noise: Floats) -> Floats:
+        x, y = self.anchor - self.mounted(position, yaw)[:2]
+        error = self._low + (self._high - self._low) * (noise + 1) / 2
+        return wrapped(math.atan2(y, x) - yaw + self._bias + error)
