@@ -2,6 +2,7 @@
 #include "python.hpp"
 
 #include "cuts.hpp"
+#include "json.hpp"
 #include "polygon.hpp"
 #include "polyhedron.hpp"
 #include "zonotope.hpp"
@@ -270,6 +271,7 @@ PyMethodDef methods[] = {
     py::method<zonotope_diffuse, 1>("zonotope_diffuse"),
     py::method<zonotope_reduce, 2>("zonotope_reduce"),
     py::method<zonotope_move, 3>("zonotope_move"),
+    py::method<json_array, 2>("json_array"),
     {nullptr, nullptr, 0, nullptr},
 };
 

@@ -12,6 +12,7 @@ from zono_diffusion.configuration.nodes import read_layout
 from zono_diffusion.configuration.overrides import with_overrides
 from zono_diffusion.configuration.plugins import load_class, names_a_class
 from zono_diffusion.configuration.sources import SOURCE_KEYS, read_source
+from zono_diffusion.configuration.tf import Tf, read_tf
 from zono_diffusion.configuration.typed_values import Section, Value, checked_name
 from zono_diffusion.configuration.yaml_file import Document, read_yaml
 from zono_diffusion.configuration.zones import read_zones
@@ -39,7 +40,7 @@ _FLAGS = ("share_readings", "diffusion", "confined")
 _KEYS = (
     *("version", "estimator", "frame", "period", "workspace", "motion", "odometry", "outliers"),
     *("targets", "nodes", "sensor_defaults", "neighbours", "radio_radius", "tag_height", "truth"),
-    *("max_generators", "position_size", "node_count", "zones", "faulty_nodes"),
+    *("max_generators", "position_size", "node_count", "zones", "tf", "faulty_nodes"),
     *(*_NUMBERS, *_FLAGS),
     *scenario.SIMULATION_KEYS,
     *scenario.FAULT_KEYS,
@@ -61,6 +62,7 @@ class Config:
     simulation: scenario.Simulation
     faults: scenario.Faults
     zones: KeepOut
+    tf: dict[str, Tf]  # by target
 
 
 def load_config(path: str | Path = DEFAULT_CONFIG, overrides: Sequence[str] = ()) -> Config:
@@ -111,6 +113,7 @@ def config_from(document: Document, overrides: Sequence[str] = ()) -> Config:
         scenario.read_simulation(root, motion.dimension),
         faults,
         read_zones(root, spec),
+        read_tf(root, spec, _targets(root)),
     )
 
 

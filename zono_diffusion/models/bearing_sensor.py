@@ -24,22 +24,20 @@ class BearingSensor(SensorModel):
         self._low, self._high = checked_interval("error", error)
         if self._high - self._low >= math.pi:
             raise InputError("the error of a bearing must span less than pi; it is in radians")
-        self._bias = float(checked("bias", bias))
+        self.bias = float(checked("bias", bias))
         if self._low < 0 < self._high:
             self.lean = self._high / (self._high - self._low)
 
     def constraints(self, times: Floats, values: Floats) -> Floats:
-        angles = values - self._bias
+        angles = values - self.bias
         return bearings(self.anchor, angles - self._high, angles - self._low)
 
     def errors(self, values: Floats, positions: Floats, yaws: Floats) -> Floats:
         """Each reading's error, given the robot's true positions and yaws."""
         rays = self.anchor - self.mounted(positions, yaws)[..., :2]
-        return wrapped(
-            np.ravel(values) - self._bias + yaws - np.arctan2(rays[..., 1], rays[..., 0])
-        )
+        return wrapped(np.ravel(values) - self.bias + yaws - np.arctan2(rays[..., 1], rays[..., 0]))
 
     def simulate_at(self, time: float, position: Floats, yaw: float, noise: Floats) -> Floats:
         x, y = self.anchor - self.mounted(position, yaw)[:2]
         error = self._low + (self._high - self._low) * (noise + 1) / 2
-        return wrapped(math.atan2(y, x) - yaw + self._bias + error)
+        return wrapped(math.atan2(y, x) - yaw + self.bias + error)

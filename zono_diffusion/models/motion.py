@@ -16,6 +16,8 @@ class MotionModel(ABC):
     discrete: bool
     # Bounds the length of the state's change per second, where that is known.
     speed: float | None
+    # The same for the yaw.
+    turn_rate: float | None = None
 
     @abstractmethod
     def step(self, start: int, end: int) -> Step:

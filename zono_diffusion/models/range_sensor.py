@@ -35,42 +35,43 @@ class RangeSensor(SensorModel):
     ) -> None:
         self.anchor = checked("anchor", anchor, None)
         self.offset = checked_offset(offset)
-        self._scale = non_negative("scale", scale)
-        self._error = checked_interval("error", error)
-        self._slope = self._scale + checked_interval("error_per_metre", error_per_metre)
+        self.scale = non_negative("scale", scale)
+        self.error = checked_interval("error", error)
+        self._slope = self.scale + checked_interval("error_per_metre", error_per_metre)
         if self._slope[0] < 1e-9:
             raise InputError("scale plus the lower error_per_metre must be positive")
-        self._bias = float(checked("bias", bias))
-        self._height = abs(float(checked("height", height)))
+        self.bias = float(checked("bias", bias))
+        self.height = abs(float(checked("height", height)))
         centre = np.pad(self.anchor, (0, max(states - len(self.anchor), 0)))
         # Each column of a row is (reading - shift) * gain + constant, which is quick to compute.
         self._constant = shells(centre, 0.0, 0.0)
         self._shift, self._gain = np.zeros((2, len(self._constant)))
-        self._shift[[UPPER, LOWER]] = self._bias + self._error
+        self._shift[[UPPER, LOWER]] = self.bias + self.error
         self._gain[[UPPER, LOWER]] = 1 / self._slope
-        low, high = self._error.tolist()
+        low, high = self.error.tolist()
         if low < 0 < high:
             self.lean = high / (high - low)
-        self.means: MeanBounds | None = None
+        self.means = dict(means or {})
+        self.mean_bounds: MeanBounds | None = None
         if means:
-            if self._scale < 1e-9:
+            if self.scale < 1e-9:
                 raise InputError("means need a positive scale")
-            bounds = _checked_means(means) / [1, self._scale, self._scale]
-            self.means = MeanBounds(self.anchor, self._height, self._error / self._scale, bounds)
+            bounds = _checked_means(means) / [1, self.scale, self.scale]
+            self.mean_bounds = MeanBounds(self.anchor, self.height, self.error / self.scale, bounds)
 
     def distances(self, values: Floats) -> Floats:
         """What readings without error would mean."""
-        return (values - self._bias) / self._scale
+        return (values - self.bias) / self.scale
 
     def errors(self, values: Floats, positions: Floats, yaws: Floats | float = 0.0) -> Floats:
         """Each reading's error, given the robot's true positions and yaws."""
         rays = self.mounted(positions, yaws)[..., : len(self.anchor)] - self.anchor
-        slant = np.hypot(np.linalg.norm(rays, axis=-1), self._height)
-        return np.asarray(np.ravel(values) - self._bias - self._scale * slant)
+        slant = np.hypot(np.linalg.norm(rays, axis=-1), self.height)
+        return np.asarray(np.ravel(values) - self.bias - self.scale * slant)
 
     def constraints(self, times: Floats, values: Floats) -> Floats:
         table = (values[..., None] - self._shift) * self._gain + self._constant
-        if self._height:
+        if self.height:
             # Padded first, since the root magnifies rounding right below the anchor.
             table[..., LOWER] = self._on_ground(table[..., LOWER] * (1 - 1e-12))
             table[..., UPPER] = self._on_ground(table[..., UPPER] * (1 + 1e-12))
@@ -78,13 +79,13 @@ class RangeSensor(SensorModel):
 
     def simulate(self, time: float, state: Floats, noise: Floats) -> Floats:
         ground = np.linalg.norm(state[: len(self.anchor)] - self.anchor)
-        low, high = self._slope * np.hypot(ground, self._height) + self._bias + self._error
+        low, high = self._slope * np.hypot(ground, self.height) + self.bias + self.error
         return np.asarray(low + (high - low) * (noise + 1) / 2)
 
     def _on_ground(self, slant: Floats) -> Floats:
         """Negative where the slant range is shorter than the height, which no position fits."""
-        excess = slant - self._height
-        return np.where(excess > 0, np.sqrt(np.abs(excess * (slant + self._height))), excess)
+        excess = slant - self.height
+        return np.where(excess > 0, np.sqrt(np.abs(excess * (slant + self.height))), excess)
 
 
 def _checked_means(means: Mapping[int, ArrayLike]) -> Floats:

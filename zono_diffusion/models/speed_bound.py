@@ -54,6 +54,7 @@ class SpeedBound(MotionModel):
 
     discrete = False
     speed: float
+    turn_rate: float
 
     def __init__(
         self,

@@ -1,5 +1,6 @@
 """One node's protocol for one target. The ROS node and the offline network both drive it."""
 
+import math
 from enum import IntEnum
 
 import numpy as np
@@ -94,7 +95,9 @@ class Observer:
         if not (punctual and intake.hold(stamp, values, doubt)):
             self.sense(sensor, np.array([stamp]), np.array([values]), now, doubt)
 
-    def sense_odometry(self, stamp: int, x: float, y: float, now: int) -> None:
+    def sense_odometry(
+        self, stamp: int, x: float, y: float, now: int, yaw: float = math.nan
+    ) -> None:
         """Takes a position in the odometry's own frame."""
         self._follow_clock(now)
         tracker = self._tracker

@@ -145,10 +145,11 @@ class NetworkSpec:
         if not few:
             return []
         more = f" and {len(few) - 1} more" if len(few) > 1 else ""
-        return [
+        warning = (
             f"faulty_nodes: {self.faulty_nodes} needs {needed} neighbours a node to keep the sets "
             f"small, but there are fewer at {few[0]!r}{more}"
-        ]
+        )
+        return [warning]
 
     def new_estimator(self) -> Estimator[Any]:
         return self.estimator_type(self.setting)
