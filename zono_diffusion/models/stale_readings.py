@@ -5,9 +5,13 @@ Dropping a reading is always sound, and keeping a stale one is not.
 
 import math
 from bisect import bisect_left
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
 
 from zono_diffusion.models.stamps import to_seconds
+from zono_diffusion.sets.arrays import Floats
 
 NOT_POSITIVE = "range is not positive"
 NOT_HEARD = "range stands for not heard"
@@ -20,16 +24,28 @@ _PLACEHOLDERS = sorted(
     value for count in _FULL_SCALE for power in range(4) if (value := count / 10**power) > 30
 )
 _FLOAT32_ERROR = 2e-7
+# Without noise, a range turns round at no more than this share of its moves. With it, at 2 in 3.
+_NOISELESS_TURNS, _LEAST_MOVES = 0.05, 20
+# In metres: what rounding to millimetres can add to a move.
+_ROUNDING = 0.003
+# The moves on either side of a run show how likely a repeat was there, but at least this likely.
+_NEARBY_MOVES, _RARE = 30, 0.02
+# How many runs like it chance gives in the whole recording. Below the first number a run is
+# dropped, and below the second it proves that the driver holds ranges.
+_UNLIKELY, _IMPOSSIBLE = 0.05, 1e-6
 # Metres per second that the twist of a parked robot can show.
 _TWIST_AT_REST = 0.02
 # A pose that thaws has caught up if it has moved this share of the way that the twist gives.
 _CAUGHT_UP = 0.9
 
 
-def means_not_heard(metres: float) -> bool:
-    """Whether this is a value such as 65535 or 65.535, which drivers send for no answer."""
+def placeholder_fault(metres: float) -> str:
+    """The cause if this is a value that drivers send for no answer, such as 0 or 65.535, or ""."""
+    if metres <= 0:
+        return NOT_POSITIVE
     above = bisect_left(_PLACEHOLDERS, metres * (1 - _FLOAT32_ERROR))
-    return above < len(_PLACEHOLDERS) and _PLACEHOLDERS[above] <= metres * (1 + _FLOAT32_ERROR)
+    close = above < len(_PLACEHOLDERS) and _PLACEHOLDERS[above] <= metres * (1 + _FLOAT32_ERROR)
+    return NOT_HEARD if close else ""
 
 
 class StaleRanges:
@@ -46,17 +62,83 @@ class StaleRanges:
 
     def fault_of(self, sensor: Hashable, metres: float) -> str:
         """Why this range is no measurement, or "" if it is one."""
-        if metres <= 0:
-            return NOT_POSITIVE
-        if means_not_heard(metres):
-            return NOT_HEARD
-        if self._keep_repeats or not math.isfinite(metres):
-            return ""
+        if (fault := placeholder_fault(metres)) or self._keep_repeats or not math.isfinite(metres):
+            return fault
         last, self._last[sensor] = self._last.get(sensor), metres
         if last == metres:
             return REPEATED if self._any_changed else ""
         self._any_changed |= last is not None
         return ""
+
+
+def stale_repeats(sensors: Sequence[Floats]) -> list[NDArray[np.bool_]]:
+    """For a whole recording of one target: which of each sensor's ranges to drop as repeats.
+
+    These are the ones that StaleRanges drops, but for those that hindsight clears: the stops of a
+    simulated robot, and repeats that rounding explains where the driver is never seen to hold.
+    """
+    runs = [_Runs(np.diff(ranges)) for ranges in sensors]
+    if not any(len(each.moves) for each in runs):
+        stale = [np.zeros(len(each.lengths), dtype=bool) for each in runs]
+    elif _are_stops(runs):
+        # Nothing shows what a run that lasts to the end was.
+        stale = [np.arange(len(each.lengths)) == len(each.moves) for each in runs]
+    else:
+        stale = _beyond_chance(runs)
+    return [
+        each.rows(flags)[: len(ranges)]
+        for each, flags, ranges in zip(runs, stale, sensors, strict=True)
+    ]
+
+
+class _Runs:
+    """One sensor's repeats: a run, mostly of length 0, before each move and after the last."""
+
+    def __init__(self, changes: Floats) -> None:
+        self.changes = changes
+        self.rows_of_moves = np.flatnonzero(changes)
+        self.moves = changes[self.rows_of_moves]
+        self.lengths = np.diff(self.rows_of_moves, prepend=-1, append=len(changes)) - 1
+
+    def rows(self, flags: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """The readings that are repeats in a flagged run."""
+        return np.repeat(flags, self.lengths + 1) & np.append(False, self.changes == 0)
+
+    def single_steps(self, sign: int) -> Floats:
+        """The running count of moves by the sensor's least step, in one direction."""
+        size = np.abs(self.moves)
+        single = (size < 1.5 * size.min(initial=np.inf)) & (np.sign(self.moves) == sign)
+        return np.append(0.0, np.cumsum(single))
+
+
+def _are_stops(runs: list[_Runs]) -> bool:
+    """Whether the ranges are free of noise, and go on from every run without a jump."""
+    turns = np.concatenate([each.moves[1:] * each.moves[:-1] < 0 for each in runs])
+    if len(turns) < _LEAST_MOVES or turns.mean() > _NOISELESS_TURNS:
+        return False
+    for each in runs:
+        exits = each.rows_of_moves[each.lengths[:-1] > 0]
+        sizes = np.abs(np.append(each.changes, 0))
+        if (sizes[exits] > 1.5 * sizes[exits + 1] + _ROUNDING).any():
+            return False
+    return True
+
+
+def _beyond_chance(runs: list[_Runs]) -> list[NDArray[np.bool_]]:
+    """Noise that is rounded to some step stays put about as often as it goes one step up."""
+    count = sum(len(each.changes) for each in runs)
+    steps = [(each.single_steps(1), each.single_steps(-1)) for each in runs]
+    by_chance = sum(float(up[-1] + down[-1]) / 2 for up, down in steps)
+    expected = []
+    for each, (up, down) in zip(runs, steps, strict=True):
+        at = np.arange(len(up))
+        first, last = (np.clip(at + side * _NEARBY_MOVES, 0, at[-1]) for side in (-1, 1))
+        nearby = np.minimum(up[last] - up[first], down[last] - down[first]) / (2 * _NEARBY_MOVES)
+        expected.append(count * np.maximum(nearby, min(by_chance / count, _RARE)) ** each.lengths)
+    repeats = sum(int(each.lengths.sum()) for each in runs)
+    too_many = repeats > 1.5 * by_chance + math.sqrt(by_chance)
+    holds = too_many or min(each.min() for each in expected) < _IMPOSSIBLE
+    return [(each < _UNLIKELY) | holds for each in expected]
 
 
 class FrozenOdometry:

@@ -6,6 +6,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from zono_diffusion.models.stamps import to_seconds
+from zono_diffusion.models.time_doubt import EXACT, TimeDoubt
+
 # In a log, the bearings to anchor a1 are the readings of the sensor a1_bearing.
 BEARING_SUFFIX = "_bearing"
 
@@ -16,8 +19,16 @@ class Series:
 
     stamps: NDArray[np.int64]
     values: NDArray[np.float64]
-    # Where the stamps are times of arrival: by how many seconds they can follow the measurement.
-    latency: float = 0.0
+    doubt: TimeDoubt = EXACT  # where the stamps are coarse, or times of arrival
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.doubt, TimeDoubt):  # a latency in seconds
+            object.__setattr__(self, "doubt", TimeDoubt.of_seconds(self.doubt, 0))
+
+    @property
+    def latency(self) -> float:
+        """The doubt as seconds either way."""
+        return to_seconds(max(self.doubt))
 
     def __len__(self) -> int:
         return len(self.stamps)
@@ -25,7 +36,11 @@ class Series:
     def between(self, start_ns: int, end_ns: int) -> "Series":
         """The rows with start_ns <= stamp < end_ns, as a view."""
         rows = slice(self.stamps.searchsorted(start_ns), self.stamps.searchsorted(end_ns))
-        return Series(self.stamps[rows], self.values[rows], self.latency)
+        return Series(self.stamps[rows], self.values[rows], self.doubt)
+
+    def taken(self, rows: NDArray[np.bool_] | NDArray[np.intp]) -> "Series":
+        """The rows that a mask or ascending indices select."""
+        return Series(self.stamps[rows], self.values[rows], self.doubt)
 
     def interpolate(self, stamps: ArrayLike) -> NDArray[np.float64]:
         """The values at these stamps: linear between rows, and held beyond either end.
