@@ -1,4 +1,4 @@
-"""Carries messages between offline nodes, and loses, delays and repeats them as told."""
+"""Carries messages between offline nodes, and loses, delays, repeats and falsifies them as told."""
 
 import random
 from collections import defaultdict
@@ -7,6 +7,7 @@ from zono_diffusion.configuration.scenario import Faults
 from zono_diffusion.observer.messages import NeighbourMessage
 from zono_diffusion.observer.observer import Wait
 from zono_diffusion.observer.spec import NetworkSpec
+from zono_diffusion.offline.lies import told
 
 
 class Radio:
@@ -32,6 +33,9 @@ class Radio:
         for cut in faults.cuts:
             if sender in cut.senders and cut.start <= time < cut.end:
                 listeners = [name for name in listeners if name not in cut.receivers]
+        for lie in faults.lies:
+            if sender == lie.node and lie.start <= time < lie.end:
+                message = told(lie, message)
         noisy = self._noisy and time < faults.until
         for name in listeners:
             for delay in self._delays() if noisy else (0,):

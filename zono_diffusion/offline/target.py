@@ -2,16 +2,18 @@
 
 import cmath
 from collections.abc import Iterator
-from itertools import count
+from itertools import count, cycle, repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from zono_diffusion.configuration.scenario import Simulation
 from zono_diffusion.errors import InputError
-from zono_diffusion.models.speed_bound import OdometryBounds, SpeedBound
+from zono_diffusion.models.speed_bound import DEFAULT_TURN_RATE, OdometryBounds, SpeedBound
 from zono_diffusion.models.stamps import to_stamp
 from zono_diffusion.observer.spec import NetworkSpec
+from zono_diffusion.offline.noise import Noise
+from zono_diffusion.offline.robot import Robot
 from zono_diffusion.sets.arrays import Floats, all_usable
 from zono_diffusion.sets.step import Step
 
@@ -20,36 +22,27 @@ _ROOM = 0.9
 # A linear target is steered, within its noise, when it would leave in one of these many steps.
 _LOOK_AHEAD = range(0, 60, 4)
 _STEERING_CHOICES = 16
+_BOUNDS_OF_A_POINT = "drift", "creep", "max_gap", "turn_per_metre", "turn_per_second", "jolt"
 
 
 class Pose(NamedTuple):
     state: Floats
     odometry: Floats | None
-
-
-class Noise:
-    def __init__(self, settings: Simulation, target: int, stream: int) -> None:
-        self.random = np.random.default_rng([settings.seed, target, stream])
-        self._extreme = settings.extreme
-
-    def factors(self, size: int) -> Floats:
-        """Each in [-1, 1]."""
-        uniform = self.random.uniform(-1, 1, size)
-        return np.sign(uniform) if self._extreme else uniform
-
-    def direction(self, size: int) -> Floats:
-        vector = self.random.normal(size=size)
-        return np.asarray(vector / np.linalg.norm(vector))
+    yaw: float | None = None
 
 
 def poses(spec: NetworkSpec, settings: Simulation, noise: Noise) -> Iterator[Pose]:
     """One per tick, without end."""
-    driver = _Driver(spec, noise)
-    bounds = spec.motion.odometry if isinstance(spec.motion, SpeedBound) else None
+    _check_places(spec, settings)
+    driver, motion = _Driver(spec, settings.waypoints, noise), spec.motion
+    bounds = motion.odometry if isinstance(motion, SpeedBound) else None
     wheels = _Wheels(bounds, spec.period, noise) if bounds else None
     state = driver.anywhere(0.5) if settings.start is None else settings.start
-    if ((state < spec.corners[0]) | (state > spec.corners[1])).any():
-        raise InputError("simulation.start must lie in the workspace")
+    if settings.start is None and settings.waypoints is not None:
+        state = settings.waypoints[0]
+    robot = None
+    if isinstance(motion, SpeedBound) and _needs_yaw(spec, motion, settings):
+        robot = Robot(motion, spec.period, spec.corners, driver.goals, state, noise)
     jump_tick = (
         None if settings.jump is None else -(-to_stamp(settings.jump_time) // spec.period_ns)
     )
@@ -58,22 +51,46 @@ def poses(spec: NetworkSpec, settings: Simulation, noise: Noise) -> Iterator[Pos
             state = state + settings.jump
         if not all_usable(state):
             raise InputError(f"motion: the simulated target diverges after {tick} steps")
+        if robot:
+            yield Pose(state, robot.odometry, robot.yaw)
+            state = robot.driven(state)
+            continue
         yield Pose(state, wheels.position if wheels else None)
-        step = spec.motion.step(tick * spec.period_ns, (tick + 1) * spec.period_ns)
-        following = (
-            driver.steered(state, step) if spec.motion.discrete else driver.driven(state, step)
-        )
+        step = motion.step(tick * spec.period_ns, (tick + 1) * spec.period_ns)
+        following = driver.steered(state, step) if motion.discrete else driver.driven(state, step)
         if wheels:
             wheels.roll(complex(*(following - state)))
         state = following
 
 
+def _check_places(spec: NetworkSpec, settings: Simulation) -> None:
+    low, high = spec.corners
+    for key, places in ("start", settings.start), ("waypoints", settings.waypoints):
+        if places is not None and ((places < low) | (places > high)).any():
+            raise InputError(f"simulation.{key} must lie in the workspace")
+    if settings.waypoints is not None and spec.motion.discrete:
+        raise InputError("simulation.waypoints need a motion with a speed bound alone")
+
+
+def _needs_yaw(spec: NetworkSpec, motion: SpeedBound, settings: Simulation) -> bool:
+    """Otherwise the target is a point, which turns and speeds up at once."""
+    bounds = motion.odometry or OdometryBounds()
+    of_a_point = OdometryBounds(**{key: getattr(bounds, key) for key in _BOUNDS_OF_A_POINT})
+    return motion.dimension == 2 and (
+        settings.waypoints is not None
+        or bounds != of_a_point
+        or motion.turn_rate != DEFAULT_TURN_RATE
+        or any(sensor.needs_heading for sensor in spec.sensors.values())
+    )
+
+
 class _Driver:
-    def __init__(self, spec: NetworkSpec, noise: Noise) -> None:
+    def __init__(self, spec: NetworkSpec, waypoints: Floats | None, noise: Noise) -> None:
         low, high = spec.corners
         self._noise = noise
         self._middle, self._half = (low + high) / 2, (high - low) / 2
-        self._goal = self.anywhere(_ROOM)
+        self.goals = map(self.anywhere, repeat(_ROOM)) if waypoints is None else cycle(waypoints)
+        self._goal = next(self.goals)
         matrix = spec.motion.step(0, spec.period_ns).matrix
         with np.errstate(all="ignore"):
             self._futures = np.array([np.linalg.matrix_power(matrix, k) for k in _LOOK_AHEAD])
@@ -89,7 +106,7 @@ class _Driver:
         distance = float(np.linalg.norm(way))
         stride = step.radius * (0.6 + 0.4 * abs(self._noise.factors(1)[0]))
         if distance <= stride:
-            arrived, self._goal = self._goal, self.anywhere(_ROOM)
+            arrived, self._goal = self._goal, next(self.goals)
             return np.asarray(arrived)
         return np.asarray(state + way * (stride / distance))
 
