@@ -1,6 +1,7 @@
-"""The peer: a central, gated, constant-velocity range EKF on FilterPy."""
+"""The peer for speed: a central, gated, constant-velocity range EKF on FilterPy."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
@@ -25,6 +26,17 @@ class RangeEkf:
     def set_step(self, seconds: float) -> None:
         self.filter.F, self.filter.Q = self._motion(seconds)
 
+    def follow(self, ranges: Iterable[tuple[float, float, Floats, float]]) -> None:
+        """Takes rows of time, distance, anchor and the anchor's height, in order of time."""
+        now = None
+        for time, distance, anchor, height in ranges:
+            if now is not None and time > now:
+                self.set_step(time - now)
+                self.filter.predict()
+            now = time
+            if self.passes_gate(time, distance, anchor, height):
+                self.update(distance, anchor, height)
+
     def passes_gate(self, time: float, distance: float, anchor: Floats, height: float) -> bool:
         state = self.filter.x
         H = _jacobian(state, anchor, height)
@@ -39,11 +51,6 @@ class RangeEkf:
     def update(self, distance: float, anchor: Floats, height: float) -> None:
         where = anchor, height
         self.filter.update(distance, _jacobian, _range, args=where, hx_args=where)
-
-    def position_after(self, seconds: float) -> tuple[Floats, Floats]:
-        """The mean and the covariance, leaving the filter as it is."""
-        F, Q = self._motion(seconds)
-        return (F @ self.filter.x)[:2, 0], (F @ self.filter.P @ F.T + Q)[:2, :2]
 
     def _motion(self, t: float) -> tuple[Floats, Floats]:
         F = np.array([[1, 0, t, 0], [0, 1, 0, t], [0, 0, 1, 0], [0, 0, 0, 1.0]])

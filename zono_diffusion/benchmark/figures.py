@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-_ROUNDS = 15
+ROUNDS = 15
 
 
 class Figure(NamedTuple):
@@ -20,14 +20,14 @@ class Figure(NamedTuple):
 
 
 def microseconds(repeats: int, *calls: Callable[[], object]) -> list[float]:
-    """The time of each call in its best round. They take turns, so they share any disturbance."""
+    """The processor time of each call in its best round. Taking turns shares any disturbance."""
     best = [math.inf] * len(calls)
-    for _ in range(_ROUNDS):
+    for _ in range(ROUNDS):
         for index, call in enumerate(calls):
-            start = time.perf_counter()
+            start = time.process_time()
             for _ in range(repeats):
                 call()
-            best[index] = min(best[index], (time.perf_counter() - start) / repeats)
+            best[index] = min(best[index], (time.process_time() - start) / repeats)
     return [1e6 * seconds for seconds in best]
 
 

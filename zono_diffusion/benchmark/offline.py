@@ -1,80 +1,117 @@
-"""How the offline network's time grows with the log and with the number of nodes."""
+"""The offline network's time beside its peers, and how it grows with the log and the nodes."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 
-from zono_diffusion.benchmark.figures import Figure, time_ratio
-from zono_diffusion.benchmark.halves import calibrated_halves
-from zono_diffusion.benchmark.processes import usage_of
-from zono_diffusion.calibration.config_text import Kept, config_text
+from zono_diffusion.benchmark.bench import Bench
+from zono_diffusion.benchmark.figures import ROUNDS, Figure, microseconds, time_ratio
+from zono_diffusion.benchmark.peer import Course
+from zono_diffusion.benchmark.processes import Usage, usage_of
+from zono_diffusion.benchmark.updates import plain_step
 from zono_diffusion.configuration.loader import load_config
+from zono_diffusion.logs.writer import write_log
+from zono_diffusion.models.stamps import to_times
 from zono_diffusion.offline.feeds import simulated_feed
 from zono_diffusion.offline.network import Network
+from zono_diffusion.offline.simulated_log import simulated_log
 from zono_diffusion.results.reader import RunFolder
 
-_WARM_TICKS, _NODE_TICKS = 15, 30_000
-_SHORT_LOG_STEPS = 2_000
+_WARM_TICKS, _TICKS_A_ROUND, _RING = 15, 20, 16
+_FEW_NODES, _GROWTH_STEPS, _SHORT_LOG_STEPS = 100, 40, 400
+# They change the filter's result, and hardly its time.
+_PEER_SIGMA, _PEER_ACCELERATION = 0.1, 0.1
 
 
-def calibrated_file(log: Path, scratch: Path) -> Path:
-    file = scratch / "calibrated.yaml"
-    file.write_text(config_text(calibrated_halves(log).proposal, Kept()), encoding="utf-8")
-    return file
+def whole_tick() -> Iterator[Figure]:
+    """With all of a node's protocol, in a ring of six neighbours."""
+    estimators, step = ("set_membership", "tight"), plain_step()
+
+    def plain() -> None:
+        for _ in range(_RING):
+            step()
+
+    players = (_player(name, _RING, ROUNDS * _TICKS_A_ROUND) for name in estimators)
+    peer, *times = microseconds(_TICKS_A_ROUND, plain, *players)
+    for name, ours in zip(estimators, times, strict=True):
+        what = f"{name}, a node's whole tick / the NumPy step alone"
+        yield time_ratio(what, ours / _RING, peer / _RING)
 
 
-def replay_speed(log: Path, scratch: Path) -> Iterator[Figure]:
-    """The whole command: start, reading the log, every node, scoring and the result files."""
-    out = scratch / "replay"
-    usage = usage_of("replay", calibrated_file(log, scratch), log, "--out", out, "--overwrite")
-    summary = RunFolder(out).summary
-    length = summary["ticks"] * summary["period"]
-    what = f"replay of {log.resolve().name}, {len(summary['nodes'])} nodes / real time"
-    yield Figure(what, length / usage.seconds, f"{length:.0f} s in {usage.seconds:.1f} s")
+def replay_speed(bench: Bench) -> Iterator[Figure]:
+    """Ours is the whole command, with its start, the log's reading, scoring and result files."""
+    out = bench.scratch / "replay"
+    for log in bench.calibrated_logs():
+        usage = usage_of("replay", log.config, log.whole.path, "--out", out, "--overwrite")
+        summary, ours = RunFolder(out).summary, usage.processor_seconds
+        length = summary["ticks"] * summary["period"]
+        what = f"replay of {log.name}, {len(summary['nodes'])} nodes"
+        yield Figure(f"{what}, times real time", length / ours, f"{length:.0f} s in {ours:.2f} s")
+        course = Course.of(load_config(log.config), log.whole)
+        # FilterPy's filter takes ranges alone, so elsewhere it would do less of the work.
+        if not (course.odometry or course.has_bearings):
+            peer = _central_ekf_seconds(course)
+            detail = f"{ours:.2f} against {peer:.2f} s"
+            yield Figure(f"{what} / FilterPy's central EKF", ours / peer, detail)
 
 
 def network_size() -> Iterator[Figure]:
+    counts = 10 * _FEW_NODES, _FEW_NODES
     for estimator in "set_membership", "tight":
-        large, small = (_node_tick_microseconds(estimator, count) for count in (1000, 100))
-        yield time_ratio(f"{estimator}, a node's tick among 1,000 / among 100", large, small)
+        large, small = microseconds(1, *(_player(estimator, count, ROUNDS) for count in counts))
+        what = f"{estimator}, a node's tick among {counts[0]:,} / among {counts[1]}"
+        yield time_ratio(what, large / counts[0], small / counts[1])
+    keys = "estimator=tight", "neighbours=6", f"steps={_GROWTH_STEPS}"
+    words = [word for key in keys for word in ("--set", key)]
+    runs = (usage_of("simulate", *words, "--set", f"node_count={count}") for count in counts)
+    yield from _growth("simulate with ten times the nodes", *runs)
 
 
-def log_length(scratch: Path) -> Iterator[Figure]:
-    short, long = (
-        usage_of("replay", "rotating_target", log, "--out", log / "results")
-        for log in (_simulated_log(scratch, factor * _SHORT_LOG_STEPS) for factor in (1, 10))
-    )
-    seconds = f"{long.seconds:.1f} against {short.seconds:.1f} s"
-    yield Figure("a log ten times as long, time", long.seconds / short.seconds, seconds)
-    peaks = long.peak_megabytes, short.peak_megabytes
-    detail = f"{peaks[0]:.0f} against {peaks[1]:.0f} MB"
-    yield Figure("a log ten times as long, peak memory", peaks[0] / peaks[1], detail)
+def log_length(bench: Bench) -> Iterator[Figure]:
+    def replayed(steps: int) -> Usage:
+        log, out = bench.scratch / f"log{steps}", bench.scratch / f"results{steps}"
+        config = load_config("warehouse", [f"steps={steps}"])
+        write_log(simulated_log(config), log, overwrite=True)
+        return usage_of("replay", "warehouse", log, "--out", out, "--overwrite")
+
+    runs = map(replayed, (10 * _SHORT_LOG_STEPS, _SHORT_LOG_STEPS))
+    yield from _growth("replay of a warehouse log ten times as long", *runs)
 
 
-def _node_tick_microseconds(estimator: str, count: int) -> float:
-    """With all of a node's protocol, in a ring of six neighbours."""
+def _growth(what: str, large: Usage, small: Usage) -> Iterator[Figure]:
+    times = large.processor_seconds, small.processor_seconds
+    yield Figure(f"{what}, time", times[0] / times[1], "{:.1f} against {:.1f} s".format(*times))
+    peaks = large.peak_megabytes, small.peak_megabytes
+    detail = "{:.0f} against {:.0f} MB".format(*peaks)
+    yield Figure(f"{what}, peak memory", peaks[0] / peaks[1], detail)
+
+
+def _player(estimator: str, count: int, ticks: int) -> Callable[[], object]:
+    """Each of `ticks` calls runs one tick of a ring that has settled."""
     config = load_config(
         overrides=[f"estimator={estimator}", f"node_count={count}", "neighbours=6"]
     )
-    ticks = _NODE_TICKS // count
-    frames = list(islice(simulated_feed(config).frames(""), _WARM_TICKS + ticks))
+    frames = iter(list(islice(simulated_feed(config).frames(""), _WARM_TICKS + ticks)))
     network = Network(config.spec)
-    for frame in frames[:_WARM_TICKS]:
+    for frame in islice(frames, _WARM_TICKS):
         network.play(frame)
-    start = time.perf_counter()
-    for frame in frames[_WARM_TICKS:]:
-        network.play(frame)
-    return 1e6 * (time.perf_counter() - start) / (ticks * count)
+    return lambda: network.play(next(frames))
 
 
-def _simulated_log(scratch: Path, steps: int) -> Path:
-    (folder := scratch / f"log{steps}").mkdir()
-    with (folder / "measurements.csv").open("w") as file:
-        file.write("time,node,value\n")
-        for frame in islice(simulated_feed(load_config()).frames(""), steps):
-            for name, series in frame.readings.items():
-                file.write(f"{frame.stamp / 1e9},{name},{np.ravel(series.values)[0]}\n")
-    return folder
+def _central_ekf_seconds(course: Course) -> float:
+    """Of the filter alone, on ranges that are read, corrected and sorted beforehand."""
+    from zono_diffusion.benchmark.ekf import RangeEkf
+
+    rows = []
+    for beacon, series in course.readings:
+        anchor = np.array([beacon.anchor.real, beacon.anchor.imag])
+        times = to_times(series.stamps - course.truth.stamps[0]).tolist()
+        distances = ((series.values[:, 0] - beacon.bias) / beacon.scale).tolist()
+        rows += [(t, d, anchor, beacon.height) for t, d in zip(times, distances, strict=True)]
+    rows.sort(key=lambda row: row[0])
+    ekf = RangeEkf(course.truth.values[0, :2], _PEER_SIGMA, _PEER_ACCELERATION)
+    start = time.process_time()
+    ekf.follow(rows)
+    return time.process_time() - start

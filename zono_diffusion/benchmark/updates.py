@@ -18,6 +18,7 @@ from zono_diffusion.models.stamps import to_stamp
 from zono_diffusion.sets.arrays import Floats
 from zono_diffusion.sets.constraints import strips
 from zono_diffusion.sets.polygon import Polygon
+from zono_diffusion.sets.polyhedron import Polyhedron
 from zono_diffusion.sets.zonotope import Zonotope
 
 _NEIGHBOURS, _GENERATORS, _BOUND = 6, 20, 10.0
@@ -27,9 +28,7 @@ _RANGES, _RANGE_PERIOD, _RANGE_ERROR = 400, 0.05, 0.15
 
 def set_membership_step() -> Iterator[Figure]:
     """Measure, diffuse, reduce and predict, for one node and from the same inputs."""
-    random = np.random.default_rng(0)
-    own, *others = (Zonotope(*_random_pair(random)) for _ in range(_NEIGHBOURS + 1))
-    H, y = np.eye(2)[np.arange(_NEIGHBOURS + 1) % 2], random.uniform(-5, 5, _NEIGHBOURS + 1)
+    (own, *others), H, y = _step_inputs()
     estimator, motion = SetMembership(Setting(2, 2, _GENERATORS)), LinearMotion(_F, _Q)
     zeros = np.zeros(len(y), dtype=np.int64)
     readings = Readings(strips(H, y - _BOUND, y + _BOUND), zeros, zeros, -1, 0)
@@ -38,52 +37,85 @@ def set_membership_step() -> Iterator[Figure]:
         diffused = estimator.diffuse(estimator.measure(own, readings), others)
         return estimator.predict(diffused, motion.step(0, 1))
 
-    prior, *pairs = ((z.center, z.generators.T.copy()) for z in (own, *others))
-    measurements = [(H[i : i + 1], y[i : i + 1], np.array([_BOUND])) for i in range(len(y))]
-
-    def plain() -> transcription.Pair:
-        corrected = transcription.measurement_update(prior, measurements)
-        diffused = transcription.diffusion_update([corrected, *pairs], _GENERATORS)
-        return transcription.time_update(diffused, _F, _Q)
-
+    plain = plain_step()
     np.testing.assert_allclose(ours().center, plain()[0], rtol=1e-6)
+    prior, *pairs = map(_as_pair, (own, *others))
     times = microseconds(200, ours, plain, _zonoopt_step(prior, pairs, H))
     yield time_ratio("set_membership step / NumPy transcription", times[0], times[1])
     yield time_ratio("set_membership step / ZonoOpt's set operations", times[0], times[2])
 
 
+def plain_step() -> Callable[[], transcription.Pair]:
+    """The paper's step for one node with six neighbours, in NumPy and with no protocol."""
+    zonotopes, H, y = _step_inputs()
+    prior, *pairs = map(_as_pair, zonotopes)
+    measurements = [(H[i : i + 1], y[i : i + 1], np.array([_BOUND])) for i in range(len(y))]
+
+    def step() -> transcription.Pair:
+        corrected = transcription.measurement_update(prior, measurements)
+        diffused = transcription.diffusion_update([corrected, *pairs], _GENERATORS)
+        return transcription.time_update(diffused, _F, _Q)
+
+    return step
+
+
 def range_update() -> Iterator[Figure]:
-    """Predict and apply one range, along one lap of a circle among four anchors."""
     from zono_diffusion.benchmark.ekf import RangeEkf
 
-    angles = np.linspace(0, 2 * np.pi, _RANGES, endpoint=False)
-    path = 1.5 * np.column_stack([np.cos(angles), np.sin(angles)])
-    anchors = np.resize([[-3.0, -3], [3, -3], [3, 3], [-3, 3]], path.shape)
-    noise = np.random.default_rng(0).uniform(-_RANGE_ERROR, _RANGE_ERROR, _RANGES)
-    ranges = np.linalg.norm(path - anchors, axis=1) + noise
-    sensors = [RangeSensor(anchor, [-_RANGE_ERROR, _RANGE_ERROR]) for anchor in anchors]
-    estimator = Tight(Setting(2, 2, outliers=OutlierBudget(2, 8 * _RANGE_PERIOD)))
-    state = estimator.start(Polygon.box(anchors[0], anchors[2]))
-    motion, period, part = SpeedBound(0.6), to_stamp(_RANGE_PERIOD), np.zeros(1, dtype=np.int64)
-    our_inputs, now = cycle(zip(sensors, ranges[:, None, None], strict=True)), 0
+    path, anchors, ranges = _lap(2)
+    ekf = RangeEkf(path[0], _RANGE_ERROR, 0.1)
+    ekf.set_step(_RANGE_PERIOD)
+    inputs = cycle(zip(ranges.tolist(), anchors, strict=True))
 
-    def ours() -> None:
+    def theirs() -> None:
+        ekf.filter.predict()
+        ekf.update(*next(inputs), 0.0)
+
+    plane, peer, solid = microseconds(_RANGES, _tight_update(2), theirs, _tight_update(3))
+    yield time_ratio("tight range update, budget 2 / FilterPy EKF predict and update", plane, peer)
+    yield time_ratio("tight range update, budget 2, in 3-D / in the plane", solid, plane)
+
+
+def _tight_update(dimension: int) -> Callable[[], None]:
+    """Predicts, and applies the lap's next range."""
+    _, anchors, ranges = _lap(dimension)
+    sensors = [RangeSensor(anchor, [-_RANGE_ERROR, _RANGE_ERROR]) for anchor in anchors]
+    estimator = Tight(Setting(dimension, dimension, outliers=OutlierBudget(2, 8 * _RANGE_PERIOD)))
+    box = Polygon.box if dimension == 2 else Polyhedron.box
+    state = estimator.start(box(anchors.min(axis=0), anchors.max(axis=0)))
+    motion, period = SpeedBound(0.6, dimension), to_stamp(_RANGE_PERIOD)
+    part, now = np.zeros(1, dtype=np.int64), 0
+    inputs = cycle(zip(sensors, ranges[:, None, None], strict=True))
+
+    def update() -> None:
         nonlocal state, now
-        (sensor, value), now = next(our_inputs), now + period
+        (sensor, value), now = next(inputs), now + period
         table = sensor.constraints(value[0], value)[0]
         state = estimator.predict(state, motion.step(now - period, now))
         state = estimator.measure(state, Readings(table, part + now, part, now - period, now))
 
-    ekf = RangeEkf(path[0], _RANGE_ERROR, 0.1)
-    ekf.set_step(_RANGE_PERIOD)
-    their_inputs = cycle(zip(ranges.tolist(), anchors, strict=True))
+    return update
 
-    def theirs() -> None:
-        ekf.filter.predict()
-        ekf.update(*next(their_inputs), 0.0)
 
-    what = "tight range update, budget 2 / FilterPy EKF predict and update"
-    yield time_ratio(what, *microseconds(_RANGES, ours, theirs))
+def _lap(dimension: int) -> tuple[Floats, Floats, Floats]:
+    """A circle among four anchors that answer in turn: the path, each anchor and each range."""
+    angles = np.linspace(0, 2 * np.pi, _RANGES, endpoint=False)
+    path = np.column_stack([1.5 * np.cos(angles), 1.5 * np.sin(angles), np.sin(angles) / 2])
+    anchors = np.resize([[-3.0, -3, -3], [3, -3, 3], [3, 3, -3], [-3, 3, 3]], path.shape)
+    path, anchors = path[:, :dimension], anchors[:, :dimension].copy()
+    noise = np.random.default_rng(0).uniform(-_RANGE_ERROR, _RANGE_ERROR, _RANGES)
+    return path, anchors, np.linalg.norm(path - anchors, axis=1) + noise
+
+
+def _step_inputs() -> tuple[list[Zonotope], Floats, Floats]:
+    """The node's set and its neighbours', and H and y of the reading of each."""
+    random, count = np.random.default_rng(0), _NEIGHBOURS + 1
+    zonotopes = [Zonotope(*_random_pair(random)) for _ in range(count)]
+    return zonotopes, np.eye(2)[np.arange(count) % 2], random.uniform(-5, 5, count)
+
+
+def _as_pair(zonotope: Zonotope) -> transcription.Pair:
+    return zonotope.center, zonotope.generators.T.copy()
 
 
 def _random_pair(random: np.random.Generator) -> tuple[Floats, Floats]:

@@ -1,0 +1,1 @@
+"""Nodes that the benchmark runs beside a network."""

@@ -1,0 +1,58 @@
+"""Notes when an observer's readings, sets and transforms arrive.
+
+Its arguments are the observer's namespace and name, the child frame of its transform, and its
+sensors. On Ctrl-C it prints, as JSON and by kind, each message's stamp and arrival in nanoseconds.
+"""
+
+import json
+import sys
+from contextlib import suppress
+from functools import partial
+
+import rclpy
+from rclpy.executors import ExternalShutdownException
+from rclpy.node import Node
+from rclpy.qos import qos_profile_sensor_data
+from tf2_msgs.msg import TFMessage
+
+from zono_diffusion.decoding.topic_names import topic_of
+from zono_diffusion.msg import Reading, Zonotope
+from zono_diffusion.ros.wire.cdr import Reader
+from zono_diffusion.ros.wire.conversion import stamp_of
+
+
+class Probe(Node):
+    def __init__(self, namespace: str, observer: str, odom_frame: str, *sensors: str) -> None:
+        super().__init__("probe", namespace=namespace)
+        self.seen: dict[str, list[tuple[int, int]]] = {"readings": [], "sets": [], "transforms": []}
+        self._odom_frame = odom_frame
+        topics = [("readings", Reading, topic_of(sensor, "", "reading")) for sensor in sensors]
+        for what, kind, topic in [*topics, ("sets", Zonotope, topic_of(observer, "", "zonotope"))]:
+            take = partial(self._take, what)
+            self.create_subscription(kind, topic, take, qos_profile_sensor_data, raw=True)
+        self.create_subscription(TFMessage, "/tf", self._take_transforms, qos_profile_sensor_data)
+
+    def _take(self, what: str, data: bytes) -> None:
+        """Both kinds of message begin with their stamp."""
+        reader = Reader(data)
+        self._note(what, reader.integer("i") * 10**9 + reader.integer("I"))
+
+    def _take_transforms(self, message: TFMessage) -> None:
+        for transform in message.transforms:
+            if transform.child_frame_id == self._odom_frame:
+                self._note("transforms", stamp_of(transform.header.stamp))
+
+    def _note(self, what: str, stamp: int) -> None:
+        self.seen[what].append((stamp, self.get_clock().now().nanoseconds))
+
+
+def main() -> None:
+    rclpy.init(args=[])
+    node = Probe(*sys.argv[1:])
+    with suppress(KeyboardInterrupt, ExternalShutdownException):
+        rclpy.spin(node)
+    print(json.dumps(node.seen))
+
+
+if __name__ == "__main__":
+    main()
