@@ -339,7 +339,7 @@ def test_a_false_clear_is_counted(tmp_path):
         ({"robot_radus": 1}, "robot_radius"),
         ({"max_age": 0.01}, "max_age.*period"),
         ({"look_ahead": 500}, "look_ahead.*1000 periods"),
-        ({"nodes": ["n11"]}, "nodes.*'n11' is not a node"),
+        ({"nodes": ["n11"]}, "nodes.*unknown node 'n11'"),
     ],
 )
 def test_a_wrong_configuration_is_refused_by_key(zones, message):

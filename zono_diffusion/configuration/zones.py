@@ -1,14 +1,19 @@
 """The `zones` key of a configuration. docs/zones.md lists what it holds."""
 
+import json
+from dataclasses import replace
+
+from zono_diffusion.configuration.nodes import known_node
 from zono_diffusion.configuration.typed_values import Section, Value, checked_name
 from zono_diffusion.limits import MAX_NEIGHBOURS
 from zono_diffusion.observer.spec import NetworkSpec
-from zono_diffusion.phrases import near_match, quoted
 from zono_diffusion.sets.simple_polygon import SimplePolygon
+from zono_diffusion.zones.body import Body
 from zono_diffusion.zones.keep_out import KeepOut
 
-_KEYS = ("polygons", "robot_radius", "look_ahead", "max_age", "nodes")
+_KEYS = ("polygons", "robot_radius", "footprint", "look_ahead", "max_age", "nodes")
 _MOST_ZONES, _MOST_CORNERS, _MOST_CORNERS_IN_ALL = 256, 1024, 8192
+_MOST_BODY_CORNERS = 64
 # Linear motion is followed tick by tick.
 _MOST_TICKS = 1000
 _NODES_HEARD = 8
@@ -27,8 +32,14 @@ def read_zones(root: Section, spec: NetworkSpec) -> KeepOut:
         raise section["max_age"].error(f"must be at least the period, {spec.period:g} s")
     if spec.motion.discrete and look_ahead > _MOST_TICKS * spec.period:
         raise section["look_ahead"].error(f"linear motion allows at most {_MOST_TICKS} periods")
-    radius = section.at("robot_radius", 0).number(0)
-    return KeepOut(polygons, radius, look_ahead, max_age, _nodes(section, spec))
+    nodes = _listed_nodes(section["nodes"], spec) if "nodes" in section else _default_nodes(spec)
+    faulty = _most_faulty(nodes, spec)
+    if "nodes" in section and len(nodes) <= faulty:
+        raise section["nodes"].error(
+            f"faulty_nodes allows all of these to lie; list at least {spec.faulty_nodes + 1} "
+            "out of one node and its neighbours"
+        )
+    return KeepOut(polygons, _body(section), look_ahead, max_age, nodes, faulty)
 
 
 def _polygons(value: Value) -> dict[str, SimplePolygon]:
@@ -43,24 +54,55 @@ def _polygons(value: Value) -> dict[str, SimplePolygon]:
             f"at most {_MOST_ZONES} zones are allowed, with {_MOST_CORNERS} corners each "
             f"and {_MOST_CORNERS_IN_ALL} in all"
         )
-    polygons = {}
-    for name, entry in entries.items():
-        checked_name(name, entry)
-        corners = entry.array(None, 2)
-        with entry.blamed():
-            polygons[name] = SimplePolygon(corners)
-    return polygons
+    return {checked_name(name, entry): _polygon(entry) for name, entry in entries.items()}
 
 
-def _nodes(section: Section, spec: NetworkSpec) -> tuple[str, ...]:
-    if "nodes" not in section:
-        names = list(spec.by_name)
-        count = min(len(names), _NODES_HEARD)
-        return tuple(names[i * len(names) // count] for i in range(count))
-    items = section["nodes"].items()
-    if not 1 <= len(items) <= MAX_NEIGHBOURS:
-        raise section["nodes"].error(f"expected 1 to {MAX_NEIGHBOURS} names")
-    for item in items:
-        if (name := item.name()) not in spec.by_name:
-            raise item.error(f"{quoted(name)} is not a node{near_match(name, spec.by_name)}")
-    return tuple(dict.fromkeys(item.name() for item in items))
+def _polygon(value: Value) -> SimplePolygon:
+    corners = value.array(None, 2)
+    with value.blamed():
+        return SimplePolygon(corners)
+
+
+def _body(section: Section) -> Body:
+    radius = section.at("robot_radius", 0).number(0)
+    if "footprint" not in section:
+        return Body(radius)
+    value = section["footprint"]
+    if radius:
+        raise value.error("give either this or robot_radius, not both")
+    if isinstance(value.data, str):
+        # Nav2's parameter files hold the list as text.
+        try:
+            value = replace(value, data=json.loads(value.data))
+        except (ValueError, RecursionError):
+            raise value.error(
+                "expected corners, as in [[0.3, 0.2], [-0.3, 0.2], [0, -0.2]]"
+            ) from None
+    if len(value.items()) > _MOST_BODY_CORNERS:
+        raise value.error(f"at most {_MOST_BODY_CORNERS} corners are allowed")
+    return Body.of(_polygon(value))
+
+
+def _listed_nodes(value: Value, spec: NetworkSpec) -> tuple[str, ...]:
+    if not 1 <= len(value.items()) <= MAX_NEIGHBOURS:
+        raise value.error(f"expected 1 to {MAX_NEIGHBOURS} names")
+    return tuple(dict.fromkeys(known_node(item, spec.by_name) for item in value.items()))
+
+
+def _default_nodes(spec: NetworkSpec) -> tuple[str, ...]:
+    """Spread over the network, unless nodes may lie: only in one neighbourhood are those few."""
+    if spec.faulty_nodes:
+        hub = max(spec.nodes, key=lambda node: len(node.neighbours))
+        return (hub.name, *hub.neighbours)[: max(_NODES_HEARD, 2 * spec.faulty_nodes + 1)]
+    names = list(spec.by_name)
+    count = min(len(names), _NODES_HEARD)
+    return tuple(names[i * len(names) // count] for i in range(count))
+
+
+def _most_faulty(nodes: tuple[str, ...], spec: NetworkSpec) -> int:
+    """`faulty_nodes` holds for each neighbourhood, so it counts once for each that these span."""
+    left, total = set(nodes), 0
+    while left and spec.faulty_nodes:
+        covered = max((left & {node.name, *node.neighbours} for node in spec.nodes), key=len)
+        left, total = left - covered, total + min(spec.faulty_nodes, len(covered))
+    return total

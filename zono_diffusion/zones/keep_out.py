@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import StrEnum
+from enum import Enum
 from typing import NamedTuple
 
 from zono_diffusion.sets.simple_polygon import SimplePolygon
+from zono_diffusion.zones.body import Body
 
 
 @dataclass(frozen=True)
@@ -13,16 +14,28 @@ class KeepOut:
     """Named zones; false if there are none. Times are in seconds."""
 
     polygons: Mapping[str, SimplePolygon] = field(default_factory=dict)
-    robot_radius: float = 0.0
+    body: Body = field(default_factory=Body)
     look_ahead: float = 0.0
     max_age: float = 0.0
     nodes: Sequence[str] = ()  # those that the monitor hears
+    faulty: int = 0  # how many of those may lie
 
     def __len__(self) -> int:
         return len(self.polygons)
 
+    @property
+    def robot_radius(self) -> float:
+        return self.body.radius
 
-class ZoneState(StrEnum):
+
+class Words(str, Enum):
+    """Prints as its value."""
+
+    __str__ = str.__str__
+    __format__ = str.__format__
+
+
+class ZoneState(Words):
     CLEAR = "clear"  # the body cannot touch the zone until the look-ahead has passed
     POSSIBLE = "possible"
     INSIDE = "inside"  # the body certainly overlaps the zone now
@@ -33,7 +46,7 @@ class ZoneVerdict(NamedTuple):
     distance: float = 0.0  # that the body keeps over the look-ahead; above 0 exactly if clear
 
 
-class Doubt(StrEnum):
+class Doubt(Words):
     """Why no set can be trusted."""
 
     NO_CLOCK = "the clock has not started"
@@ -41,6 +54,7 @@ class Doubt(StrEnum):
     CLOCK_JUMPED = "the clock jumped back"
     NO_SET = "no set has come"
     STALE = "the sets are stale"
+    TOO_FEW = "too few nodes are heard to outvote a faulty one"
     RECOVERING = "a node is recovering"
     PROBABILISTIC = "the sets are probabilistic"
     DISJOINT = "the nodes' sets contradict each other"

@@ -6,9 +6,8 @@ from zono_diffusion.errors import BadMessageError, ContradictionError
 from zono_diffusion.models.stamps import to_stamp
 from zono_diffusion.observer.messages import Estimate, Status
 from zono_diffusion.observer.spec import NetworkSpec
-from zono_diffusion.sets.simple_polygon import SimplePolygon
 from zono_diffusion.zones.keep_out import Doubt, KeepOut, Verdict, ZoneState, ZoneVerdict
-from zono_diffusion.zones.sweep import Sweep, reaches_back, sweep
+from zono_diffusion.zones.sweep import headings, reaches_back, sweep
 
 # The newest set can lie ahead of the clock, and linear motion then starts from an earlier one.
 _SETS_KEPT = 4
@@ -54,12 +53,11 @@ class Monitor:
             return self.doubting(now, estimates)
         until = now + self._look_ahead
         try:
-            swept = sweep(self._spec, estimates, now, until)
+            zones = self._judged(estimates, now, until)
         except ContradictionError:
             return self.doubting(now, Doubt.DISJOINT)
         except OverflowError:
             return self.doubting(now, Doubt.UNBOUNDED)
-        zones = {name: self._judged(zone, swept) for name, zone in self._zones.polygons.items()}
         return Verdict(now, until, None, zones)
 
     def doubting(self, now: int, doubt: Doubt) -> Verdict:
@@ -73,31 +71,43 @@ class Monitor:
         fresh = [sets for sets in heard if now - sets[0].stamp <= self._max_age]
         if not fresh:
             return Doubt.STALE if heard else Doubt.NO_SET
-        # What one node has proven false, the others may still be resting on.
-        statuses = {sets[0].status for sets in fresh}
-        if Status.RECOVERING in statuses:
-            return Doubt.RECOVERING
-        if Status.PROBABILISTIC in statuses:
-            return Doubt.PROBABILISTIC
-        epoch = max(sets[0].epoch for sets in fresh)
+        if len(fresh) <= (faulty := self._zones.faulty):
+            return Doubt.TOO_FEW
+        # What one honest node has proven false, the others may still be resting on.
+        statuses = [sets[0].status for sets in fresh]
+        if len(statuses) - statuses.count(Status.GUARANTEED) > faulty:
+            return Doubt.RECOVERING if Status.RECOVERING in statuses else Doubt.PROBABILISTIC
+        epoch = sorted(sets[0].epoch for sets in fresh)[-1 - faulty]
         usable = [
             next((s for s in sets if reaches_back(self._spec, s, now)), None) for sets in fresh
         ]
-        return [
+        trusted = [
             each
             for each in filter(None, usable)
             if each.status is Status.GUARANTEED
-            and each.epoch == epoch
+            and each.epoch >= epoch
             and now - each.stamp <= self._max_age
-        ] or (Doubt.RECOVERING if epoch else Doubt.NO_SET)
+        ]
+        if len(trusted) > faulty:
+            return trusted
+        return Doubt.RECOVERING if epoch else Doubt.TOO_FEW if trusted else Doubt.NO_SET
 
-    def _judged(self, zone: SimplePolygon, swept: Sweep) -> ZoneVerdict:
-        radius = self._zones.robot_radius
-        gap = min(map(zone.distance_to, swept.legs))
-        if (distance := gap - swept.margin - radius) > 0:
-            return ZoneVerdict(ZoneState.CLEAR, distance)
-        inside = gap <= radius and zone.covers(swept.present, radius)
-        return ZoneVerdict(ZoneState.INSIDE if inside else ZoneState.POSSIBLE)
+    def _judged(self, estimates: list[Estimate], now: int, until: int) -> dict[str, ZoneVerdict]:
+        spec, body, faulty = self._spec, self._zones.body, self._zones.faulty
+        swept, facing, turning = sweep(spec, estimates, now, until, faulty), None, None
+        if body.footprint:
+            facing, turning = headings(spec, estimates, now, until, faulty)
+        covers = [body.cover(leg, turning) for leg in swept.legs]
+        verdicts = {}
+        for name, zone in self._zones.polygons.items():
+            gap = min(zone.distance_to(cover) - radius for cover, radius in covers)
+            if gap > swept.margin:
+                verdicts[name] = ZoneVerdict(ZoneState.CLEAR, gap - swept.margin)
+            elif gap <= 0 and body.overlaps(zone, swept.present, facing):
+                verdicts[name] = ZoneVerdict(ZoneState.INSIDE)
+            else:
+                verdicts[name] = ZoneVerdict(ZoneState.POSSIBLE)
+        return verdicts
 
     def _follow_clock(self, now: int) -> None:
         """After a step back, an old set would pass for a younger one."""

@@ -1,7 +1,8 @@
-"""Where a target can be on the ground, from now until a later instant."""
+"""Where a target can be and which way it can face, from now until a later instant."""
 
+import math
 from collections.abc import Sequence
-from itertools import islice
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from zono_diffusion.sets.nested import NestedSets
 from zono_diffusion.sets.polygon import Polygon
 from zono_diffusion.sets.step import Step
 from zono_diffusion.sets.zonotope import Zonotope
+from zono_diffusion.zones.arcs import Arc, common_arc, widened
 
 # A curved path is enclosed in this many convex legs, each of which is set against every zone.
 _MOST_LEGS = 8
@@ -34,20 +36,44 @@ def reaches_back(spec: NetworkSpec, estimate: Estimate, now: int) -> bool:
     return spec.motion.speed is not None or estimate.stamp <= now - _clock_doubt(spec)
 
 
-def sweep(spec: NetworkSpec, estimates: Sequence[Estimate], now: int, until: int) -> Sweep:
-    """What all the sets allow. Raises ContradictionError if nothing, and OverflowError if all."""
-    if (speed := spec.motion.speed) is not None:
-        ages = [to_seconds(abs(now - each.stamp) + _clock_doubt(spec)) for each in estimates]
-        present = _common(
-            [
-                each.region.outline.moved(Step(*_STANDING, speed * age))
-                for each, age in zip(estimates, ages, strict=True)
-            ]
-        )
-        return Sweep(present, [present], speed * to_seconds(until - now))
-    by_node = [_legs(spec, each, now, until) for each in estimates]
-    present, *legs = map(_common, zip(*by_node, strict=True))
-    return Sweep(present, legs, 0.0)
+def sweep(
+    spec: NetworkSpec, estimates: Sequence[Estimate], now: int, until: int, faulty: int
+) -> Sweep:
+    """What all the sets but `faulty` allow.
+
+    Raises ContradictionError if that is nothing, and OverflowError if it has no bound.
+    """
+    speed, by_node = spec.motion.speed, []
+    for each in estimates:
+        # A set without bounds rules nothing out.
+        with suppress(OverflowError):
+            if speed is None:
+                by_node.append(_legs(spec, each, now, until))
+            else:
+                step = Step(*_STANDING, speed * _age(spec, each, now))
+                by_node.append([each.region.outline.moved(step)])
+    if len(by_node) <= faulty:
+        raise OverflowError
+    present, *legs = (_common(polygons, faulty) for polygons in zip(*by_node, strict=True))
+    return Sweep(present, legs or [present], (speed or 0.0) * to_seconds(until - now))
+
+
+def headings(
+    spec: NetworkSpec, estimates: Sequence[Estimate], now: int, until: int, faulty: int
+) -> tuple[Arc | None, Arc | None]:
+    """The headings now, and all of them up to `until`. Raises ContradictionError."""
+
+    def turn(seconds: float) -> float:
+        rate = math.inf if spec.motion.turn_rate is None else spec.motion.turn_rate
+        return rate * seconds if seconds else 0.0
+
+    present = common_arc([widened(e.heading, turn(_age(spec, e, now))) for e in estimates], faulty)
+    return present, widened(present, turn(to_seconds(until - now)))
+
+
+def _age(spec: NetworkSpec, estimate: Estimate, now: int) -> float:
+    """The most seconds between the set's instant and now, in either direction."""
+    return to_seconds(abs(now - estimate.stamp) + _clock_doubt(spec))
 
 
 def _clock_doubt(spec: NetworkSpec) -> int:
@@ -71,14 +97,32 @@ def _legs(spec: NetworkSpec, estimate: Estimate, now: int, until: int) -> list[P
     stride = max(-(-(last - first) // _MOST_LEGS), 1)
     spans = [(0, next_tick - first)]
     spans += [(start, start + stride) for start in range(0, max(last - first, 1), stride)]
-    return [
-        Polygon.hull(np.concatenate([each.vertices for each in islice(outlines, start, end + 1)]))
-        for start, end in spans
-    ]
+    return [_around(outlines[start : end + 1]) for start, end in spans]
 
 
-def _common(polygons: Sequence[Polygon]) -> Polygon:
-    common = NestedSets.of(polygons[0], 0).intersected(polygons[1:])
-    if common.is_empty:
+def _common(polygons: Sequence[Polygon], faulty: int) -> Polygon:
+    """Holds the points that lie in all of them but `faulty`."""
+    common = _in_all_but(polygons, faulty) if faulty else _cut(polygons[0], polygons[1:])
+    if not len(common.vertices):
         raise ContradictionError("the sets have no point in common")
-    return common.outermost.outline
+    return common
+
+
+def _in_all_but(polygons: Sequence[Polygon], faulty: int) -> Polygon:
+    # Such a point is in one of any `faulty` + 1 polygons. The smallest keep a huge lie out of it.
+    order = sorted(polygons, key=lambda each: float(np.abs(each.vertices).max()))
+    # `levels[k]` holds the points that all but k of the polygons so far contain.
+    levels = [_around(order[: faulty + 1])] * (faulty + 1)
+    for polygon in order:
+        kept = [_cut(level, [polygon]) for level in levels]
+        levels = [kept[0], *map(_around, zip(kept[1:], levels, strict=False))]
+    return levels[-1]
+
+
+def _cut(polygon: Polygon, others: Sequence[Polygon]) -> Polygon:
+    """It may have no corner."""
+    return NestedSets.of(polygon, 0).intersected(others).outermost.outline
+
+
+def _around(polygons: Sequence[Polygon]) -> Polygon:
+    return Polygon.hull(np.concatenate([each.vertices for each in polygons]))
