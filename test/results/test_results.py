@@ -22,7 +22,7 @@ from zono_diffusion.errors import InputError
 from zono_diffusion.observer.messages import Estimate, Origin, Status
 from zono_diffusion.results.reader import RunFolder
 from zono_diffusion.results.writer import ResultWriter, write_whole
-from zono_diffusion.scoring.residuals import Residuals
+from zono_diffusion.scoring.residuals import RecentPath, Residuals
 from zono_diffusion.sets.zonotope import Zonotope
 from zono_diffusion.tables.series import Series
 
@@ -168,7 +168,9 @@ def test_residuals_leave_out_only_the_readings_that_say_nothing(tmp_path):
     residuals = Residuals(spec, "", writer)
     values = [[1.5, 2, 0.25, 0, 0, 1e300], [1, 2, 1e300, 0, 0, 1e300], [0.75, 2, 1, 0, 0, 1e300]]
     residuals.add({"amcl": Series(np.arange(3) * spec.period_ns, np.array(values))})
-    residuals.flush({i * spec.period_ns: np.array([1.0, 2]) for i in range(3)}, "truth")
+    residuals.flush(
+        RecentPath("truth", {i * spec.period_ns: np.array([1.0, 2]) for i in range(3)}), {}
+    )
     writer.summary(SUMMARY)
     found = [(*r.stamps, *r.residuals, *r.bounds) for r in RunFolder(tmp_path).residuals()]
     assert found == [(0, 0.5, 1), (2 * spec.period_ns, -0.25, 2)]

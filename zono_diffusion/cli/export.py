@@ -10,7 +10,7 @@ from zono_diffusion.bags.storage import require_rosbags
 from zono_diffusion.cli.options import add_output
 from zono_diffusion.errors import InputError
 from zono_diffusion.phrases import near_match, quoted
-from zono_diffusion.results.export_tum import write_centres, write_truth
+from zono_diffusion.results.export_tum import write_guesses, write_truth
 from zono_diffusion.results.reader import DAMAGE, RunFolder, SetRecord, described
 from zono_diffusion.results.writer import SUMMARY, claim
 
@@ -19,7 +19,7 @@ _ONE_TRAJECTORY = (".tum", ".txt")
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("folder", metavar="DIR", type=Path, help="the results of a run")
-    what = "FILE.mcap for markers, FILE.tum for one node's centres, or a folder for every node's"
+    what = "FILE.mcap for markers, FILE.tum for one node's poses, or a folder for every node's"
     add_output(parser, what, "PATH", required=True)
     parser.add_argument("--node", help="only this node (default: all, or the first for FILE.tum)")
 
@@ -48,7 +48,7 @@ def execute(arguments: Namespace) -> int:
         claim(paths, arguments.overwrite)
         for path, place in zip(written, paths, strict=True):
             path.replace(place)
-    what = "markers" if suffix == ".mcap" else "centres"
+    what = "markers" if suffix == ".mcap" else "poses"
     print(f"the {what} of {'every node' if node is None else quoted(node)} are in {out}")
     return 0
 
@@ -68,11 +68,9 @@ def _write(run: RunFolder, sets: Iterator[SetRecord], folder: Path, suffix: str)
     if suffix == ".mcap":
         require_rosbags(run.path)
         from zono_diffusion.results.export_mcap import write_mcap
-        from zono_diffusion.results.shapes import Painter
 
-        pictures = Painter(run.summary, run.truth()).pictures(sets)
-        return [write_mcap(folder / "bag", scene["frame"], pictures)]
-    write_centres(folder, sets, scene["position_size"])
+        return [write_mcap(folder / "bag", run, sets)]
+    write_guesses(folder, sets, scene["position_size"])
     if suffix not in _ONE_TRAJECTORY:
-        write_truth(folder, run.truth(), scene["position_size"])
+        write_truth(folder, run, scene["position_size"])
     return sorted(folder.iterdir())

@@ -1,7 +1,7 @@
 """Every stretch of a run in which something went wrong."""
 
+import math
 from collections.abc import Iterator
-from enum import StrEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +11,13 @@ from zono_diffusion.observer.messages import Status
 from zono_diffusion.report.history import ZONE_STATES, History
 from zono_diffusion.sets.arrays import Integers
 from zono_diffusion.sets.simple_polygon import SimplePolygon
-from zono_diffusion.zones.keep_out import ZoneState
+from zono_diffusion.zones.body import Body
+from zono_diffusion.zones.keep_out import Words, ZoneState
 
 
-class Kind(StrEnum):
+class Kind(Words):
     MISS = "miss"
+    HEADING_MISS = "miss of the heading"
     RECOVERY = "recovery"
     WRONG_CLEAR = "clear with the robot in the zone"
 
@@ -30,16 +32,20 @@ class Event(NamedTuple):
     target: str
     names: list[str]  # of nodes, or of the zone
     size: int  # of sets, or of verdicts
-    distance: float = 0.0
+    distance: float = 0.0  # in metres, or in radians for a heading
 
 
 def find_events(history: History, summary: dict[str, Any], period: int) -> list[Event]:
     sets, nodes, events = history.sets, list(summary["nodes"]), []
-    marks = {Kind.MISS: sets.missed, Kind.RECOVERY: sets.with_status(Status.RECOVERING)}
-    for kind, marked in marks.items():
-        for rows in _stretches(sets.stamps, marked, period):
+    marks = {
+        Kind.MISS: sets.missed_by,
+        Kind.HEADING_MISS: sets.heading_missed_by,
+        Kind.RECOVERY: np.where(sets.with_status(Status.RECOVERING), 0.0, np.nan),
+    }
+    for kind, distances in marks.items():
+        for rows in _stretches(sets.stamps, ~np.isnan(distances), period):
             stamps, names = sets.stamps[rows], [nodes[i] for i in np.unique(sets.nodes[rows])]
-            gaps = sets.missed_by[rows] if kind is Kind.MISS else np.zeros(1)
+            gaps = distances[rows]
             start, end, shown = stamps[[0, -1, int(gaps.argmax())]].tolist()
             events.append(
                 Event(start, end, shown, kind, history.target, names, len(rows), gaps.max())
@@ -50,11 +56,16 @@ def find_events(history: History, summary: dict[str, Any], period: int) -> list[
 def _wrong_clears(history: History, scene: dict[str, Any], period: int) -> Iterator[Event]:
     if history.truth is None:
         return
-    stamps = history.verdicts.stamps
+    stamps, footprint = history.verdicts.stamps, scene.get("footprint")
+    body = Body.of(SimplePolygon(footprint)) if footprint else Body(scene["robot_radius"])
     known, states = np.isin(stamps, history.truth.stamps), history.truth.interpolate(stamps)
     for column, (name, corners) in enumerate(scene["zones"].items()):
         wrong = known & (history.verdicts.states[:, column] == ZONE_STATES.index(ZoneState.CLEAR))
-        wrong[wrong] = SimplePolygon(corners).depths(states[wrong]) >= -scene["robot_radius"]
+        zone = SimplePolygon(corners)
+        wrong[wrong] = zone.depths(states[wrong]) >= -body.radius
+        for row in wrong.nonzero()[0]:
+            yaw = history.true_yaws.get(stamps[row], math.nan)
+            wrong[row] = body.touches(zone, states[row], yaw) is True
         for rows in _stretches(stamps, wrong, period):
             start, end = stamps[rows[[0, -1]]].tolist()
             yield Event(start, end, start, Kind.WRONG_CLEAR, history.target, [name], len(rows))

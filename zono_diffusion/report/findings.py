@@ -1,5 +1,6 @@
 """What the page says in words and tables. Every text from the run is escaped here."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from html import escape
@@ -11,10 +12,12 @@ from zono_diffusion.models.stamps import to_seconds
 from zono_diffusion.observer.messages import Status
 from zono_diffusion.phrases import listed
 from zono_diffusion.report.events import Event, Kind
-from zono_diffusion.report.history import ZONE_STATES, History
+from zono_diffusion.report.history import ZONE_STATES, History, Sets
 from zono_diffusion.report.plots import Timing
 from zono_diffusion.report.sensors import Sensor
 from zono_diffusion.scoring.score import percent
+from zono_diffusion.scoring.suspects import warnings_of
+from zono_diffusion.sets.arrays import Floats
 
 # A node or a network that published less than this share of its ticks is pointed out.
 _ENOUGH_TICKS = 0.95
@@ -34,6 +37,12 @@ class Findings:
         self._scored = sum(int(each.scored.sum()) for each in sets)
         self._misses = sum(int(each.missed.sum()) for each in sets)
         self._broken = sum(int((s.missed & s.with_status(Status.GUARANTEED)).sum()) for s in sets)
+        self._errors = _known(
+            _guess_errors(each, summary["scene"]["position_size"]) for each in sets
+        )
+        self._arcs = _known(each.heading_highs - each.heading_lows for each in sets)
+        self._arcs_scored = len(_known(each.true_yaws + each.heading_lows for each in sets))
+        self._heading_misses = len(_known(each.heading_missed_by for each in sets))
         self._probabilistic = any(each.with_status(Status.PROBABILISTIC).any() for each in sets)
         self._recoveries = sum(event.kind is Kind.RECOVERY for event in events)
         self._wrong_clears: Counter[tuple[str, str]] = Counter()
@@ -60,6 +69,7 @@ class Findings:
         tiles = {
             "target inside": inside,
             "median area": f"{np.median(self._areas):.3g} m²",
+            **self._pose_tiles(),
             "misses": f"{self._misses:,}" if self._scored else "unknown",
             "recoveries": f"{self._recoveries:,}",
             "provably wrong readings": f"{sum(sensor.wrong for sensor in sensors):,}",
@@ -82,7 +92,7 @@ class Findings:
                 event.kind + (f" of {event.target}" if event.target else ""),
                 f"{end - start + to_seconds(self._timing.period):.3f}",
                 event.size,
-                f"{event.distance:.3g}" if event.distance else "",
+                _missed_by(event),
                 listed(event.names),
             ]
             rows.append(f'<tr class="{level}"><td>{button}</td>{_cells(cells)}</tr>')
@@ -109,11 +119,24 @@ class Findings:
         ):
             remarks = [f"skipped {why} ({count})" for why, count in node["skipped"].items()]
             remarks += [f"refused {other}: {why}" for other, why in node["refused"].items()]
+            suspected = node.get("suspected", {}).items()
+            remarks += [f"suspected {other} at {ticks:,} ticks" for other, ticks in suspected]
             if node["last_recovery"]:
                 remarks.append(f"last restarted because {node['last_recovery']}")
             cells = [name, sets, misses, node["recoveries"], node["overruns"], "; ".join(remarks)]
             rows.append(_row(cells, _BAD if misses else _WARNING if remarks else ""))
         return _table(["Node", "Sets", "Misses", "Restarts", "Overruns", "Remarks"], rows)
+
+    def _pose_tiles(self) -> dict[str, str]:
+        tiles = {}
+        if len(self._errors):
+            tiles["mean error of the guess"] = f"{self._errors.mean():.3g} m"
+        if self._arcs_scored:
+            tiles["heading inside"] = percent(1 - self._heading_misses / self._arcs_scored)
+        if len(self._arcs):
+            unknown = np.full(len(self._areas) - len(self._arcs), math.tau)
+            tiles["median heading arc"] = f"{math.degrees(np.median([*self._arcs, *unknown])):.3g}°"
+        return tiles
 
     def _remarks(self) -> list[tuple[str, str]]:
         """The first is the headline."""
@@ -123,6 +146,8 @@ class Findings:
             remarks.append(
                 (_BAD, f"{self._misses:,} of {scored:,} sets missed the target{broken}.")
             )
+        if missed := self._heading_misses:
+            remarks.append((_BAD, f"{missed:,} of {self._arcs_scored:,} arcs missed the heading."))
         if wrong := self._wrong_clears.total():
             remarks.append((_BAD, f"Zones were called clear with the robot in them: {wrong:,}."))
         if not scored:
@@ -147,6 +172,9 @@ class Findings:
             f"Over 5 % of the ticks have no set from {listed(quiet)}.": quiet,
             f"No reading of {listed(silent)} was used.": silent,
             f"Neighbours were refused by {listed(refusing)}.": refusing,
+            **{
+                _sentence(text): True for text in warnings_of(summary) + summary.get("warnings", [])
+            },
             **{f"The {news}.": True for news in summary.get("live", {}).get("died", [])},
         }
         return remarks + [(_WARNING, text) for text, applies in warnings.items() if applies]
@@ -162,6 +190,27 @@ def sensor_table(sensors: list[Sensor]) -> str:
         rows.append(_row([*cells, largest], _WARNING if sensor.wrong else ""))
     titles = ["Sensor", "Node", "Readings", "Provably wrong", "Outside bounds", "Largest residual"]
     return _table(titles, rows)
+
+
+def _known(columns: Iterable[Floats]) -> Floats:
+    values = np.concatenate(list(columns))
+    return np.asarray(values[~np.isnan(values)])
+
+
+def _guess_errors(sets: Sets, space: int) -> Floats:
+    """A log of a drone may have no true height."""
+    gaps = (sets.guesses - sets.truth)[:, :space]
+    return np.where(np.isnan(gaps[:, 0]), np.nan, np.sqrt(np.nansum(gaps**2, axis=1)))
+
+
+def _missed_by(event: Event) -> str:
+    if event.kind is Kind.HEADING_MISS:
+        return f"{math.degrees(event.distance):.3g}°"
+    return f"{event.distance:.3g}" if event.distance else ""
+
+
+def _sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:].rstrip('.')}."
 
 
 def _cells(values: Iterable[object]) -> str:

@@ -16,8 +16,10 @@ from zono_diffusion.report.history import read_histories
 from zono_diffusion.report.plots import Timing, residual_plot, target_plots
 from zono_diffusion.report.sensors import Sensor, read_sensors
 from zono_diffusion.results.reader import DAMAGE, RunFolder, described
+from zono_diffusion.results.scene import links_in, places_in
 from zono_diffusion.results.writer import SETS, seconds_text
 
+_PATHS = {"truth": "the truth", "pose": "the guesses", "center": "the sets' centres"}
 _MOST_NODES_DRAWN, _MOST_SENSORS_DRAWN = 12, 24
 # A clock that shows more, as an epoch does, would not fit on an axis.
 _LATEST_PLAIN_TIME = to_stamp(1e5)
@@ -79,18 +81,11 @@ def _drawn_nodes(nodes: dict[str, Any]) -> list[int]:
 
 def _scene(scene: dict[str, Any]) -> dict[str, Any]:
     """Names are values here and never keys, which JavaScript would reorder or take for its own."""
-    positions, anchors, places = scene["positions"], scene["anchors"], []
-    for index, (node, sensors) in enumerate(scene["sensors"].items()):
-        own = {name: anchors[name] for name in sensors if name in anchors}
-        own = own or ({node: positions[node]} if node in positions else {})
-        places += [{"name": name, "at": at, "node": index} for name, at in own.items()]
-    pairs = {tuple(sorted((a, b))) for a, others in scene["neighbours"].items() for b in others}
     return {
         "space": scene["position_size"],
-        "places": places,
-        "links": [
-            [positions[a], positions[b]] for a, b in sorted(pairs) if {a, b} <= positions.keys()
-        ],
+        "places": [place._asdict() for place in places_in(scene)],
+        "links": links_in(scene),
+        "footprint": scene.get("footprint"),
         "zones": [{"name": name, "corners": corners} for name, corners in scene["zones"].items()],
     }
 
@@ -110,7 +105,7 @@ def _about(summary: dict[str, Any], timing: Timing, drawn: int) -> str:
 
 
 def _figure(sensor: Sensor) -> str:
-    against = "the truth" if sensor.against_truth else "the sets' centres"
+    against = _PATHS.get(sensor.against, "another path")
     caption = f"<figcaption><b>{escape(sensor.name)}</b> against {against}</figcaption>"
     return f'<figure>{caption}<div class="residuals"></div></figure>'
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from zono_diffusion.models.sensor import wrapped
 from zono_diffusion.models.stamps import to_times
 from zono_diffusion.report.history import History, Verdicts
 from zono_diffusion.report.sensors import Sensor
@@ -64,6 +65,7 @@ def target_plots(
         "name": history.target,
         "origin": history.origin.tolist(),
         "hasTruth": bool(sets.scored.any()),
+        "hasTrueYaw": bool(history.true_yaws),
         "size": np.median(sets.highs - sets.lows, axis=0).tolist(),
         "medianArea": float(np.median(sets.areas)),
         "path": _packed(path[:: len(path) // _MOST_PATH_POINTS + 1].T),
@@ -100,7 +102,12 @@ def _series(history: History, rows: NDArray[np.bool_], bins: _Bins) -> dict[str,
     sets = history.sets
     stamps, truth = sets.stamps[rows], sets.truth[rows]
     lows, highs = sets.lows[rows], sets.highs[rows]
+    # Seen from the true yaw or, in a run without one, from the guess.
+    yaws = (sets.true_yaws if history.true_yaws else sets.yaws)[rows]
+    halves = (sets.heading_highs - sets.heading_lows)[rows] / 2
+    middles = wrapped(sets.heading_lows[rows] + halves - yaws)
     return {
+        "heading": bins.span(stamps, np.degrees(middles - halves), np.degrees(middles + halves)),
         "area": bins.span(stamps, sets.areas[rows], sets.areas[rows]),
         "bounds": bins.span(stamps, lows - history.origin, highs - history.origin),
         "fromTruth": bins.span(stamps, lows - truth, highs - truth),
@@ -133,6 +140,11 @@ def _frames(
         "setFrames": _packed(stamps.searchsorted(sets.stamps[chosen]), "u2"),
         "setNodes": _packed(sets.nodes[chosen], "u2"),
         "setOutcomes": _packed(sets.outcomes[chosen], "u1"),
+        "setGuesses": _packed((sets.guesses - history.origin)[chosen, :3].T),
+        "setAngles": _packed(
+            np.array([sets.yaws, sets.heading_lows, sets.heading_highs])[:, chosen]
+        ),
+        "trueYaws": _packed(np.array([history.true_yaws.get(s, np.nan) for s in stamps.tolist()])),
         "planes": [
             {
                 "axes": axes,

@@ -126,14 +126,44 @@ function zoneTraces() {
   return [...areas, { x, y, text, mode: "text", textposition: "bottom right", hoverinfo: "skip" }];
 }
 
+const shownRow = (node) => (chosenNode() ?? node) !== node ? undefined
+  : state.rowsByFrame[state.frame].findLast((row) => state.target.frames.setNodes[row] === node.index);
+
+// Each guess as a dot. From above also its yaw, the arc of headings, the true yaw and the footprint.
+function poseTraces() {
+  const { frames, size } = state.target, [yaws, lows, highs] = frames.setAngles;
+  const rows = data.nodes.map(shownRow).filter((row) => Number.isFinite(frames.setGuesses[0][row]));
+  const guess = (row) => onMap(frames.setGuesses, row), reach = 1.5 * Math.max(...size.slice(0, 2));
+  const along = ([x, y], angle, ahead, left = 0) =>
+    [x + ahead * Math.cos(angle) - left * Math.sin(angle), y + ahead * Math.sin(angle) + left * Math.cos(angle)];
+  const needle = (at, angle) => Number.isFinite(angle) ? [at, along(at, angle, 1.3 * reach), null] : [];
+  const fan = (row) => {
+    const steps = Math.ceil((highs[row] - lows[row]) / 0.1) + 1;
+    const rim = Array.from({ length: steps + 1 }, (_, i) =>
+      along(guess(row), lows[row] + (highs[row] - lows[row]) * i / steps, reach));
+    return rim.length ? [guess(row), ...rim, guess(row), null] : [];
+  };
+  const body = (row) => scene.footprint && Number.isFinite(yaws[row])
+    ? [...scene.footprint, scene.footprint[0]].map((corner) => along(guess(row), yaws[row], ...corner)) : [];
+  const trace = (name, points, colour, more) =>
+    line(...[0, 1].map((i) => points.map((point) => point && point[i])), colour, 1.2, { name, ...more });
+  return [
+    trace("arc", rows.flatMap(fan), `${PURPLE}88`, { fill: "toself", fillcolor: `${PURPLE}14` }),
+    trace("footprint", rows.slice(0, 1).flatMap(body), GREY),
+    trace("yaw", rows.flatMap((row) => needle(guess(row), yaws[row])), PURPLE),
+    trace("true yaw", needle(onMap(frames.positions, state.frame), frames.trueYaws[state.frame]), INK),
+    trace("guess", rows.map(guess), PURPLE, { mode: "markers", marker: { color: PURPLE, size: 5 }, hoverinfo: "x+y+name" }),
+  ];
+}
+
 function movingTraces() {
   const { frames, hasTruth } = state.target, { sizes, corners, axes } = plane();
   const origin = axes.map((i) => state.target.origin[i] ?? 0);
   // The sets lie on top of each other, and together should stay light.
   const opacity = Math.round(44 / (chosenNode() ? 1 : data.nodes.length)).toString(16).padStart(2, "0");
   const sets = data.nodes.map((node) => {
-    const row = state.rowsByFrame[state.frame].findLast((row) => frames.setNodes[row] === node.index);
-    if (row === undefined || (chosenNode() ?? node) !== node) return line([], [], GREY, 1);
+    const row = shownRow(node);
+    if (row === undefined) return line([], [], GREY, 1);
     const start = state.starts[byId("view").value][row];
     const [x, y] = corners.map((values, i) =>
       shifted([...values.subarray(start, start + sizes[row]), values[start]], origin[i]));
@@ -144,7 +174,7 @@ function movingTraces() {
   });
   const [x, y] = onMap(frames.positions, state.frame);
   const marker = { color: INK, size: 7, symbol: hasTruth ? "circle" : "x-thin-open" };
-  return [...zoneTraces(), ...sets, { x: [x], y: [y], mode: "markers", marker, hoverinfo: "x+y" }];
+  return [...zoneTraces(), ...sets, ...poseTraces(), { x: [x], y: [y], mode: "markers", marker, hoverinfo: "x+y" }];
 }
 
 // Fitted to the path and the scenery, since a set can be as large as the workspace.
@@ -228,7 +258,11 @@ function panels() {
     traces: [band(times, ...own.area, colour), curve(own.area[1], colour)],
     axis: axis("area (m²)", wide ? { type: "log", nticks: 5, minorloglabels: "complete" } : { rangemode: "tozero" }),
   };
-  return [area, ...origin.map((offset, i) => {
+  const heading = {
+    traces: [band(times, ...own.heading, PURPLE), curve(own.heading[0].map((value) => 0 * value), INK)],
+    axis: axis(`arc − ${state.target.hasTrueYaw ? "truth" : "guess"} (°)`, { range: usualRange(...own.heading, [0]) }),
+  };
+  return [area, ...own.heading[0].some(Number.isFinite) ? [heading] : [], ...origin.map((offset, i) => {
     const relative = byId("relative").checked && truth[i].some(Number.isFinite);
     const [lows, highs] = relative ? own.fromTruth.map((side) => side[i])
       : own.bounds.map((side) => shifted(side[i], offset));

@@ -24,7 +24,7 @@ class Sensor:
     stamps: Integers
     residuals: Floats
     bounds: Floats
-    against_truth: bool
+    against: str
 
     @property
     def outside(self) -> NDArray[np.bool_]:
@@ -53,7 +53,7 @@ def read_sensors(run: RunFolder) -> list[Sensor]:
                     stamps[order],
                     np.concatenate([[], *(record.residuals for record in used)])[order],
                     np.concatenate([[], *(record.bounds for record in used)])[order],
-                    bool(true),
+                    used[-1].against if used else "",
                 )
             )
     return sorted(sensors, key=lambda sensor: (-sensor.wrong, -int(sensor.outside.sum())))

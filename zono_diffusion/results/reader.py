@@ -5,12 +5,14 @@ Stamps are exact nanoseconds, on the clock that the files use.
 
 import csv
 import json
+import math
 import re
 from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -50,6 +52,8 @@ class SetRecord:
     polygon: Floats
     faces: Floats | None = None
     vertices: Floats | None = None
+    pose: tuple[float, ...] | None = None
+    heading: tuple[float, float] | None = None
 
     @property
     def region(self) -> Region:
@@ -83,6 +87,23 @@ class ZonesRecord:
     zones: dict[str, ZoneVerdict]
 
 
+class _Columns:
+    """Rows of numbers by target, in any order of time."""
+
+    def __init__(self) -> None:
+        self._stamps: defaultdict[str, array[int]] = defaultdict(lambda: array("q"))
+        self._values: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
+
+    def add(self, target: str, stamp: int, values: Floats) -> None:
+        self._stamps[target].append(stamp)
+        self._values[target].extend(values)
+
+    def series(self) -> dict[str, Series]:
+        return {
+            t: _in_order(np.array(s), np.array(self._values[t])) for t, s in self._stamps.items()
+        }
+
+
 class RunFolder:
     """Raises InputError for damage, but leaves out the cut last line of an interrupted run."""
 
@@ -105,26 +126,34 @@ class RunFolder:
 
     def truth(self) -> dict[str, Series]:
         """Every column of the state, by target. Empty for a run without truth."""
-        header: list[str] = []
+        return self._truth[0]
 
-        def parse(line: str) -> tuple[str, int, Floats] | None:
+    def true_yaw(self) -> dict[str, Series]:
+        """One column, at the instants that have it, for the targets that have any."""
+        return self._truth[1]
+
+    @cached_property
+    def _truth(self) -> tuple[dict[str, Series], dict[str, Series]]:
+        header: list[str] = []
+        states, yaws = _Columns(), _Columns()
+
+        def parse(line: str) -> None:
             cells = next(csv.reader([line]))
             if not header:
                 header.extend(cells)
                 if header[:2] != ["time", "x"]:
                     raise ValueError("expected a header that begins with time,x")
-                return None
+                return
             if len(cells) != len(header):
                 raise ValueError(f"expected {len(header)} cells, not {len(cells)}")
-            target = cells.pop() if header[-1] == "target" else ""
-            return target, _stamp(cells[0]), _finite(cells[1:], 1)
+            target, stamp = cells.pop() if header[-1] == "target" else "", _stamp(cells[0])
+            if "yaw" in header and (yaw := cells.pop(header.index("yaw"))):
+                yaws.add(target, stamp, _finite([yaw], 1))
+            states.add(target, stamp, _finite(cells[1:], 1))
 
-        stamps: defaultdict[str, array[int]] = defaultdict(lambda: array("q"))
-        states: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
-        for target, stamp, state in filter(None, self._parsed(TRUTH, parse)):
-            stamps[target].append(stamp)
-            states[target].extend(state)
-        return {t: _in_order(np.array(stamps[t]), np.array(states[t])) for t in stamps}
+        for _ in self._parsed(TRUTH, parse):
+            pass
+        return states.series(), yaws.series()
 
     def _parsed(self, name: str, parse: Callable[[str], Record]) -> Iterator[Record]:
         path = self.path / name
@@ -217,7 +246,22 @@ def _set_record(line: str) -> SetRecord:
         _finite(fields["polygon"], 2, 2),
         _finite(fields["faces"], 2, 4) if solid else None,
         _finite(fields["vertices"], 2, 3) if solid else None,
+        _pose(fields["pose"]) if "pose" in fields else None,
+        _heading(fields["heading"]) if "heading" in fields else None,
     )
+
+
+def _pose(values: Any) -> tuple[float, ...]:
+    if not 2 <= len(pose := _finite(values, 1)) <= 3:
+        raise ValueError("a list of numbers has the wrong size")
+    return tuple(pose.tolist())
+
+
+def _heading(values: Any) -> tuple[float, float]:
+    low, high = _finite(values, 1, 2).tolist()
+    if not 0 <= high - low <= math.tau:
+        raise ValueError("the heading is not an arc from low to high")
+    return low, high
 
 
 def _residual_record(line: str) -> ResidualRecord:

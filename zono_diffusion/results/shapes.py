@@ -1,23 +1,27 @@
-"""A finished run as a sequence of pictures, each a list of shapes."""
+"""Everything that RViz shows, live or from an exported bag, as shapes that need no ROS."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterator, Sequence
 from enum import IntEnum
-from itertools import groupby, product
-from operator import attrgetter
-from typing import Any, NamedTuple
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from zono_diffusion.models.stamps import NANOSECONDS
-from zono_diffusion.observer.messages import Status
-from zono_diffusion.results.colours import ALARM, colour_of
+from zono_diffusion.observer.messages import Estimate, Status
+from zono_diffusion.results.colours import ALARM, GREY, WHITE, ZONE_COLOURS, colour_of
 from zono_diffusion.results.reader import SetRecord
-from zono_diffusion.results.solid_mesh import surface
+from zono_diffusion.results.scene import Scene, links_in, places_in
 from zono_diffusion.sets.arrays import Floats
-from zono_diffusion.tables.series import Series
+from zono_diffusion.sets.polyhedron import Polyhedron
+from zono_diffusion.sets.region import Region
+from zono_diffusion.zones.keep_out import ZoneState
 
-_WHITE, _GREY, _AMBER = (1.0, 1.0, 1.0), (0.6, 0.6, 0.6, 0.5), (1.0, 0.6, 0.0)
-_TRAIL_POINTS = 200
+PATH_POINTS = 200
+# In widths of the pen.
+_NEEDLE = 25
+_ARC_STEP = math.radians(10)
 
 
 class Form(IntEnum):
@@ -31,94 +35,118 @@ class Form(IntEnum):
     TRIANGLE_LIST = 11
 
 
+# RViz warns of a scale that the form does not use.
+_SCALED_AXES = {Form.TEXT: (0, 0, 1), Form.LINE_STRIP: (1, 0, 0), Form.LINE_LIST: (1, 0, 0)}
+
+
 class Shape(NamedTuple):
     group: str
     number: int
     form: Form
     points: Floats  # rows of up to three coordinates
     size: float
-    colour: tuple[float, ...]  # a fourth number is the opacity
+    colour: Sequence[float]  # a fourth number is the opacity
     seconds: float  # for how long it is shown
     text: str = ""
 
+    @property
+    def scale(self) -> list[float]:
+        return [self.size * axis for axis in _SCALED_AXES.get(self.form, (1, 1, 1))]
+
+    @property
+    def rgba(self) -> Sequence[float]:
+        return (*self.colour, 1.0)[:4]
+
+    def placed(self) -> tuple[list[float], list[list[float]]]:
+        """A position, and the points from there, since viewers hold points as float32."""
+        points = np.zeros((len(self.points), 3))
+        points[:, : self.points.shape[1]] = self.points
+        return points[0].tolist(), [] if self.form is Form.TEXT else (points - points[0]).tolist()
+
 
 class Painter:
-    def __init__(self, summary: dict[str, Any], truth: dict[str, Series]) -> None:
-        scene = summary["scene"]
-        self._truth, self._space = truth, int(scene["position_size"])
-        self._colours = {name: colour_of(index) for index, name in enumerate(summary["nodes"])}
-        self._width = max(float(np.ptp(scene["workspace"], axis=1)[:2].max()) / 500, 1e-3)
-        self._brief, self._lasting = (max(3.0 * summary["period"], least) for least in (0.5, 3.0))
-        self._scene = [*self._places(scene), *self._links(scene), *self._zones(scene)]
+    """Shapes expire, and so vanish with the node that draws them."""
 
-    def pictures(self, sets: Iterable[SetRecord]) -> Iterator[tuple[int, list[Shape]]]:
-        """The scene is repeated each second, so that a player can start anywhere."""
-        second = None
-        for stamp, records in groupby(sets, attrgetter("stamp")):
-            shapes = [shape for record in records for shape in self._set(record)]
-            if with_scene := second != (second := stamp // NANOSECONDS):
-                shapes += self._scene
-            yield stamp, [*shapes, *self._targets(stamp, with_scene)]
+    def __init__(self, workspace: ArrayLike, space: int, period: float) -> None:
+        self._space = space
+        self._width = max(float(np.ptp(np.asarray(workspace), axis=1)[:2].max()) / 500, 1e-3)
+        self._brief, self._lasting = (max(3.0 * period, least) for least in (0.5, 3.0))
 
-    def _set(self, record: SetRecord) -> Iterator[Shape]:
-        name = "/".join(filter(None, (record.node, record.target)))
-        recovering = record.status is Status.RECOVERING
-        colour = ALARM if recovering else self._colours.get(record.node, _WHITE)
-        width = self._width * (3 if recovering else 1)
-        yield Shape(name, 0, Form.LINE_STRIP, _closed(record.polygon), width, colour, self._brief)
-        if self._space == 3 and len(faces := surface(_corners(record))):
-            yield Shape(name, 1, Form.TRIANGLE_LIST, faces, 1.0, (*colour, 0.25), self._brief)
+    def estimate(self, estimate: Estimate | SetRecord, target: str, index: int) -> Iterator[Shape]:
+        """In the colour of the node with this index. While it recovers: red, thick and labelled."""
+        name = "/".join(filter(None, (estimate.node, target)))
+        recovering = estimate.status is Status.RECOVERING
+        colour = ALARM if recovering else colour_of(index)
+        width, seconds = self._width * (3 if recovering else 1), self._brief
+        yield Shape(name, 0, Form.LINE_STRIP, _closed(estimate.polygon), width, colour, seconds)
+        if self._space == 3 and len(faces := _surface(estimate.region)):
+            yield Shape(name, 1, Form.TRIANGLE_LIST, faces, 1.0, (*colour, 0.25), seconds)
+        if recovering:
+            at, label = estimate.center[None, : self._space], f"{name}:recovering"
+            yield Shape(name, 2, Form.TEXT, at, 12 * self._width, colour, seconds, label)
+        if not (pose := estimate.pose):
+            return
+        guess = np.array([pose[: self._space]])
+        yield Shape(name, 3, Form.SPHERE_LIST, guess, 4 * self._width, colour, seconds)
+        if len(pose) > self._space:
+            needle = np.vstack([guess, guess + 1.4 * self._spokes(pose[2:])])
+            yield Shape(name, 4, Form.LINE_LIST, needle, width, colour, seconds)
+        if estimate.heading:
+            low, high = estimate.heading
+            rim = self._spokes(np.linspace(low, high, int((high - low) / _ARC_STEP) + 2))
+            fan = np.vstack([guess, guess + rim, guess])
+            yield Shape(name, 5, Form.LINE_STRIP, fan, width / 2, colour, seconds)
 
-    def _targets(self, stamp: int, with_trail: bool) -> Iterator[Shape]:
-        for number, truth in enumerate(self._truth.values()):
-            end = int(truth.stamps.searchsorted(stamp, side="right"))
-            trail = truth.values[max(end - _TRAIL_POINTS, 0) : end, : self._space]
-            if end and truth.stamps[end - 1] == stamp:
-                size = 5 * self._width
-                yield Shape(
-                    "target", number, Form.SPHERE_LIST, trail[-1:], size, _WHITE, self._brief
-                )
-            if with_trail and len(trail) > 1:
-                yield self._line("true path", number, Form.LINE_STRIP, trail, _WHITE)
+    def target(self, index: int, position: Floats) -> Shape:
+        size = 5 * self._width
+        return Shape("target", index, Form.SPHERE_LIST, position[None], size, WHITE, self._brief)
 
-    def _places(self, scene: dict[str, Any]) -> Iterator[Shape]:
-        size = 10 * self._width
-        for number, (name, at) in enumerate((scene["positions"] | scene["anchors"]).items()):
-            point, colour = self._points([at]), self._colours.get(name, _WHITE)
-            yield Shape("sensors", number, Form.CUBE_LIST, point, size, colour, self._lasting)
-            beside = point + 2 * size * np.eye(point.shape[1])[1]
+    def path(self, index: int, points: Floats) -> Shape:
+        width = self._width / 2
+        return Shape("true path", index, Form.LINE_STRIP, points, width, WHITE, self._lasting)
+
+    def network(self, scene: Scene) -> Iterator[Shape]:
+        size, seconds = 10 * self._width, self._lasting
+        for number, place in enumerate(places_in(scene)):
+            at, colour = self._points([place.at]), colour_of(place.node)
+            yield Shape("sensors", number, Form.CUBE_LIST, at, size, colour, seconds)
+            above = at + np.array([0, 2 * size, size])
             yield Shape(
-                "sensor names", number, Form.TEXT, beside, 2 * size, colour, self._lasting, name
+                "sensor names", number, Form.TEXT, above, 2 * size, colour, seconds, place.name
             )
+        if ends := [end for link in links_in(scene) for end in link]:
+            points = self._points(ends)
+            yield Shape("all links", 0, Form.LINE_LIST, points, self._width / 2, GREY, seconds)
 
-    def _links(self, scene: dict[str, Any]) -> Iterator[Shape]:
-        at = scene["positions"]
-        pairs = {tuple(sorted((a, b))) for a in at for b in scene["neighbours"][a] if b in at}
-        if pairs:
-            ends = self._points([at[name] for pair in sorted(pairs) for name in pair])
-            yield self._line("all links", 0, Form.LINE_LIST, ends, _GREY)
+    def zone(self, index: int, name: str, corners: Floats, state: ZoneState | None) -> list[Shape]:
+        """Without a state it is amber. A verdict is shown only briefly."""
+        colour, width = ZONE_COLOURS[state or ZoneState.POSSIBLE], self._width
+        label, seconds = (f"{name}:{state}", 1.0) if state else (name, self._lasting)
+        ring, middle = _closed(corners), corners.mean(axis=0, keepdims=True)
+        return [
+            Shape("keep-out zones", index, Form.LINE_STRIP, ring, 2 * width, colour, seconds),
+            Shape("zone names", index, Form.TEXT, middle, 15 * width, colour, seconds, label),
+        ]
 
-    def _zones(self, scene: dict[str, Any]) -> Iterator[Shape]:
-        for number, corners in enumerate(scene["zones"].values()):
-            outline = _closed(self._points(corners))
-            yield self._line("keep-out zones", number, Form.LINE_STRIP, outline, _AMBER)
-
-    def _line(
-        self, group: str, number: int, form: Form, points: Floats, colour: tuple[float, ...]
-    ) -> Shape:
-        return Shape(group, number, form, points, self._width / 2, colour, self._lasting)
+    def _spokes(self, angles: ArrayLike) -> Floats:
+        return _NEEDLE * self._width * np.column_stack([np.cos(angles), np.sin(angles)])
 
     def _points(self, rows: list[list[float]]) -> Floats:
-        return np.array([[*row, 0.0][: max(self._space, 2)] for row in rows], dtype=np.float64)
+        """In a planar network they lie on the ground, whatever their height."""
+        used = max(self._space, 2)
+        return np.array([[*row[:used], 0.0, 0.0][:3] for row in rows], dtype=np.float64)
 
 
 def _closed(corners: Floats) -> Floats:
     return np.concatenate([corners, corners[:1]])
 
 
-def _corners(record: SetRecord) -> Floats:
+def _surface(region: Region) -> Floats:
     """A zonotope is drawn as its box."""
-    if record.vertices is not None:
-        return record.vertices
-    reach = np.abs(record.generators[:, :3]).sum(axis=0)
-    return np.asarray(record.center[:3] + reach * np.array(list(product((-1, 1), repeat=3))))
+    # It brings in SciPy, which would add a third to the memory of a node in the plane.
+    from zono_diffusion.results.solid_mesh import surface
+
+    if isinstance(region, Polyhedron):
+        return surface(region.vertices)
+    low, high = region.bounds()
+    return surface(np.array(list(product(*zip(low[:3], high[:3], strict=True)))))

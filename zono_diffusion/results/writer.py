@@ -6,15 +6,16 @@ docs/results.md describes the files.
 import csv
 import io
 import json
+import math
 import os
 import time
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import ujson
-
+from zono_diffusion._kernels import json_array
 from zono_diffusion.errors import InputError
 from zono_diffusion.models.stamps import NANOSECONDS
 from zono_diffusion.observer.messages import Estimate
@@ -34,6 +35,7 @@ REPORT = "report.html"
 _FLUSH_SECONDS = 0.5
 
 
+@lru_cache(maxsize=16)
 def seconds_text(stamp: int) -> str:
     """Exact, where a float would round an epoch stamp."""
     whole, part = divmod(abs(stamp), NANOSECONDS)
@@ -105,43 +107,56 @@ class ResultWriter:
         # Truth is first, so that a set on the disk never lacks its own.
         self._files = {name: _LineFile(folder / name) for name in (TRUTH, SETS, ZONES, RESIDUALS)}
         self._flush_at = 0.0
-        self._has_truth = False
+        self._has_truth = self._has_yaw = False
         try:
             # Of two runs that claim one folder at the same instant, only one gets past this.
             (folder / SETS).touch(exist_ok=False)
         except OSError as error:
             raise _unwritable(folder / SETS, error) from None
 
-    def record(self, file: str, stamp: int, target: str, fields: dict[str, Any]) -> None:
-        """Adds a line to one of the .jsonl files."""
-        fields = fields | {"target": target} if target else fields
-        body = ujson.dumps(fields, separators=(", ", ": "), allow_nan=False)
-        self._add(file, f'{{"time": {seconds_text(stamp + self.start)}, {body[1:]}')
-
     def estimate(self, estimate: Estimate) -> None:
-        fields = {
-            "node": estimate.node,
-            "status": estimate.status,
-            "center": estimate.center.tolist(),
-            "generators": estimate.zonotope.generators.tolist(),
-            "polygon": estimate.polygon.tolist(),
-        }
-        if isinstance(estimate.region, Polyhedron):
-            fields["faces"] = estimate.region.faces.tolist()
-            fields["vertices"] = estimate.region.vertices.tolist()
-        self.record(SETS, estimate.stamp, estimate.origin.target, fields)
+        zonotope, region = estimate.zonotope, estimate.region
+        fields = (
+            f'"node": {_quoted(estimate.origin.sender)}, "status": {_quoted(estimate.status)}, '
+            f'"center": {json_array(zonotope.center, 1)}, '
+            f'"generators": {json_array(zonotope.generators, 2)}, '
+            f'"polygon": {json_array(region.outline.vertices, 2)}'
+        )
+        if isinstance(region, Polyhedron):
+            fields += f', "faces": {json_array(region.faces, 2)}'
+            fields += f', "vertices": {json_array(region.vertices, 2)}'
+        if estimate.pose:
+            fields += f', "pose": {json_array(estimate.pose, 1)}'
+        if estimate.heading:
+            fields += f', "heading": {json_array(estimate.heading, 1)}'
+        self._record(SETS, estimate.stamp, estimate.origin.target, fields)
+
+    def residuals(self, stamp: int, target: str, sensor: str, against: str, rows: Floats) -> None:
+        """The rows are the delays, the residuals and the bounds."""
+        delays, residuals, bounds = (json_array(row, 1) for row in rows)
+        fields = (
+            f'"sensor": {_quoted(sensor)}, "against": {_quoted(against)}, '
+            f'"delays": {delays}, "residuals": {residuals}, "bounds": {bounds}'
+        )
+        self._record(RESIDUALS, stamp, target, fields)
 
     def verdict(self, target: str, verdict: Verdict) -> None:
         zones = {name: zone._asdict() for name, zone in verdict.zones.items()}
-        self.record(ZONES, verdict.stamp, target, {"reason": verdict.doubt or "", "zones": zones})
+        fields = f'"reason": {_quoted(verdict.doubt or "")}, "zones": {json.dumps(zones)}'
+        self._record(ZONES, verdict.stamp, target, fields)
 
-    def truth(self, stamp: int, target: str, state: Floats, space: int) -> None:
+    def truth(
+        self, stamp: int, target: str, state: Floats, space: int, yaw: float | None = None
+    ) -> None:
+        """`yaw` is None in a run that has none, and NaN at an instant that has none."""
         if not self._has_truth:
+            self._has_truth, self._has_yaw = True, yaw is not None
             names = [*"xyz"[:space], *(f"state{i + 1}" for i in range(space, len(state)))]
-            header = ["time", *names[: len(state)], *["target"] * bool(target)]
-            self._add(TRUTH, ",".join(header))
-            self._has_truth = True
+            extras = ["yaw"] * self._has_yaw + ["target"] * bool(target)
+            self._add(TRUTH, ",".join(["time", *names[: len(state)], *extras]))
         cells = [seconds_text(stamp + self.start), *map(repr, state.tolist())]
+        if self._has_yaw:
+            cells.append("" if yaw is None or math.isnan(yaw) else repr(yaw))
         self._add(TRUTH, _csv_line([*cells, target]) if target else ",".join(cells))
 
     def summary(self, summary: dict[str, Any]) -> None:
@@ -149,6 +164,11 @@ class ResultWriter:
         self._flush()
         text = json.dumps({"version": RESULTS_VERSION} | summary, indent=1, allow_nan=False)
         write_whole(self.folder / SUMMARY, text + "\n")
+
+    def _record(self, file: str, stamp: int, target: str, fields: str) -> None:
+        """Adds a line to one of the .jsonl files."""
+        end = f', "target": {_quoted(target)}}}' if target else "}"
+        self._add(file, f'{{"time": {seconds_text(stamp + self.start)}, {fields}{end}')
 
     def _add(self, file: str, line: str) -> None:
         self._files[file].waiting.append(line)
@@ -159,6 +179,11 @@ class ResultWriter:
         self._flush_at = time.monotonic() + _FLUSH_SECONDS
         for file in self._files.values():
             file.flush()
+
+
+@lru_cache(maxsize=4096)
+def _quoted(text: str) -> str:
+    return json.dumps(text)
 
 
 def _csv_line(cells: list[str]) -> str:

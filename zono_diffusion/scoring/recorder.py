@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 from zono_diffusion.configuration.loader import Config
@@ -11,10 +12,11 @@ from zono_diffusion.errors import BadMessageError
 from zono_diffusion.observer.health import Health
 from zono_diffusion.observer.messages import Estimate
 from zono_diffusion.offline.frames import Frame
+from zono_diffusion.results.scene import scene_of
 from zono_diffusion.results.writer import ResultWriter
-from zono_diffusion.scoring.residuals import Residuals
+from zono_diffusion.scoring.residuals import RecentPath, Residuals
 from zono_diffusion.scoring.score import Score
-from zono_diffusion.sets.arrays import Floats
+from zono_diffusion.scoring.suspects import suspicions
 from zono_diffusion.zones.monitor import Monitor
 
 _TICKS_PER_FLUSH = 200
@@ -32,9 +34,12 @@ class Recorder:
         self.score = Score()
         self.ticks = 0
         self._config, self._writer, self._about = config, writer, about
-        self._truth: dict[str, dict[int, Floats]] = {target: {} for target in config.targets}
-        # Residuals are taken against the sets' centres where there is no truth.
-        self._centres: dict[str, dict[int, Floats]] = {target: {} for target in config.targets}
+        self._space = config.spec.setting.space
+        self._truth = {target: RecentPath("truth") for target in config.targets}
+        # Residuals are taken against the guesses, or the sets' centres, where there is no truth.
+        self._guesses = {target: RecentPath("center") for target in config.targets}
+        # By sensor, its greatest share of readings at their bounds while that deserved a warning.
+        self._crowded: dict[str, float] = {}
         self._residuals = {t: Residuals(config.spec, t, writer) for t in config.targets if writer}
         self._monitors = {t: Monitor(config.spec, config.zones) for t in config.targets}
         # By target, the tick whose zones are judged once its sets have come.
@@ -55,29 +60,43 @@ class Recorder:
             self._flush(target, keep_from=frame.stamp - _TICKS_KEPT * spec.period_ns)
         if frame.truth:
             states = frame.truth.values[:, : self._truth_size(frame.truth.values.shape[1])]
+            truth, yaws = self._truth[target], frame.true_yaw
+            if yaws:
+                truth.yaws.update(
+                    zip(yaws.stamps.tolist(), yaws.values[:, 0].tolist(), strict=True)
+                )
             for stamp, state in zip(frame.truth.stamps.tolist(), states, strict=True):
-                self._truth[target][stamp] = state
+                truth.states[stamp] = state
                 if self._writer:
-                    self._writer.truth(stamp, target, state, spec.setting.space)
+                    yaw = None if yaws is None else truth.yaw_at(stamp)
+                    self._writer.truth(stamp, target, state, self._space, yaw)
         if self._writer:
             self._residuals[target].add(frame.readings)
 
     def add_estimate(self, estimate: Estimate) -> None:
-        target = estimate.origin.target
-        truth = self._truth[target].get(estimate.stamp)
-        self.score.add(estimate, truth, self._config.spec.setting.space)
+        target, stamp = estimate.origin.target, estimate.stamp
+        truth = self._truth[target]
+        self.score.add(estimate, truth.states.get(stamp), self._space, truth.yaw_at(stamp))
         if target in self._unjudged:
             with suppress(BadMessageError):
                 self._monitors[target].receive(estimate, self._unjudged[target])
         if self._writer:
             self._writer.estimate(estimate)
-            self._centres[target].setdefault(estimate.stamp, estimate.center)
+            if stamp not in self._guesses[target].states:
+                self._guesses[target].add_guess(estimate, self._space)
+
+    def watch(self, health: Mapping[str, Sequence[Health]]) -> None:
+        """Call it now and then, so that the summary also has crowding that has passed."""
+        for each in chain.from_iterable(health.values()):
+            for sensor in each.crowded:
+                self._crowded[sensor] = max(each.crowding[sensor], self._crowded.get(sensor, 0.0))
 
     def finish(self, health: Mapping[str, Sequence[Health]], complete: bool) -> dict[str, Any]:
         """Writes and returns the summary. `health` has each node's, one per target."""
         for target in self._config.targets:
             self._judge(target)
             self._flush(target, keep_from=0)
+        self.watch(health)
         return self._summary(health, complete)
 
     def _summary(self, health: Mapping[str, Sequence[Health]], complete: bool) -> dict[str, Any]:
@@ -94,8 +113,11 @@ class Recorder:
             "period": spec.period,
             "ticks": self.ticks,
             **score.summary(),
+            "warnings": list(spec.warnings),
+            **suspicions(spec, health, score.sets_by_node),
+            "crowded": dict(sorted(self._crowded.items(), key=lambda item: -item[1])),
             "nodes": nodes,
-            "scene": _scene(self._config),
+            "scene": scene_of(self._config),
         }
         if self._writer:
             self._writer.summary(summary)
@@ -106,7 +128,10 @@ class Recorder:
         if (stamp := self._unjudged.pop(target, None)) is None:
             return
         verdict = self._monitors[target].judge(stamp)
-        self.score.zones.add(verdict, self._truth[target].get(stamp), self._config.zones)
+        truth = self._truth[target]
+        self.score.zones.add(
+            verdict, truth.states.get(stamp), truth.yaw_at(stamp), self._config.zones
+        )
         if self._writer:
             self._writer.verdict(target, verdict)
 
@@ -117,12 +142,13 @@ class Recorder:
         return given if whole else min(given, setting.space)
 
     def _flush(self, target: str, keep_from: int) -> None:
-        truth, centres = self._truth[target], self._centres[target]
+        truth, guesses = self._truth[target], self._guesses[target]
         if self._writer:
-            self._residuals[target].flush(truth or centres, "truth" if truth else "center")
-        for path in truth, centres:
-            for stamp in [stamp for stamp in path if stamp < keep_from]:
-                del path[stamp]
+            self._residuals[target].flush(
+                truth if truth.states else guesses, truth.yaws or guesses.yaws
+            )
+        truth.forget(keep_from)
+        guesses.forget(keep_from)
 
 
 def _health_summary(by_target: Sequence[Health]) -> dict[str, Any]:
@@ -134,23 +160,8 @@ def _health_summary(by_target: Sequence[Health]) -> dict[str, Any]:
         "wrong_readings": total([health.wrong for health in by_target]),
         "skipped": total([health.skipped for health in by_target]),
         "refused": {name: why for health in by_target for name, why in health.refused.items()},
+        "suspected": total([health.suspected for health in by_target]),
         "recoveries": sum(health.recoveries for health in by_target),
         "last_recovery": next((h.last_recovery for h in by_target if h.last_recovery), None),
         "overruns": sum(health.overruns for health in by_target),
-    }
-
-
-def _scene(config: Config) -> dict[str, Any]:
-    spec = config.spec
-    return {
-        "frame": spec.frame,
-        "position_size": spec.setting.space,
-        "workspace": [list(row) for row in zip(*(c.tolist() for c in spec.corners), strict=True)],
-        "positions": {name: position.tolist() for name, position in config.positions.items()},
-        "anchors": {name: anchor.tolist() for name, anchor in spec.anchors.items()},
-        "neighbours": {node.name: list(node.neighbours) for node in spec.nodes},
-        "sensors": {node.name: list(node.sensors) for node in spec.nodes},
-        "zones": {name: zone.vertices.tolist() for name, zone in config.zones.polygons.items()},
-        "robot_radius": config.zones.robot_radius,
-        "look_ahead": config.zones.look_ahead,
     }

@@ -10,6 +10,8 @@ from zono_diffusion.offline.network import Network
 from zono_diffusion.results.writer import ResultWriter
 from zono_diffusion.scoring.recorder import Recorder
 
+_TICKS_PER_LOOK = 10
+
 
 def recorder_for(config: Config, feed: Feed, out: Path | None, overwrite: bool = False) -> Recorder:
     writer = None if out is None else ResultWriter(out, feed.start, overwrite)
@@ -30,6 +32,8 @@ def run_offline(
                 recorder.add_frame(target, frame)
                 for estimate in network.play(frame):
                     recorder.add_estimate(estimate)
+            if recorder.ticks % _TICKS_PER_LOOK == 0:
+                recorder.watch(health)
             after_tick()
         complete = True
     finally:

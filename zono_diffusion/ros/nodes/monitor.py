@@ -4,16 +4,16 @@ import time
 from collections import Counter
 from functools import partial
 
-import numpy as np
 from rclpy.node import Node
-from visualization_msgs.msg import Marker, MarkerArray
+from visualization_msgs.msg import MarkerArray
 
-from zono_diffusion.configuration.loader import Config
 from zono_diffusion.decoding.topic_names import topic_of
 from zono_diffusion.errors import BadMessageError, InputError
-from zono_diffusion.msg import Zone, Zones, Zonotope
+from zono_diffusion.msg import Zone, Zones
+from zono_diffusion.results.colours import ZONE_COLOURS
 from zono_diffusion.ros.outputs import markers
-from zono_diffusion.ros.outputs.markers import Pen, pen_width
+from zono_diffusion.ros.outputs.markers import marker_array, painter_for
+from zono_diffusion.ros.outputs.pose_sets import has_poses, published_sets
 from zono_diffusion.ros.runtime.process import clock_now, every, read_config, spin
 from zono_diffusion.ros.wire import qos
 from zono_diffusion.ros.wire.conversion import Decoder, header_message, time_message
@@ -25,15 +25,9 @@ _CODES = {
     ZoneState.POSSIBLE: Zone.POSSIBLE,
     ZoneState.INSIDE: Zone.INSIDE,
 }
-# From the best state to the worst.
-_COLOURS = {
-    ZoneState.CLEAR: (0.2, 0.8, 0.4),
-    ZoneState.POSSIBLE: (1.0, 0.7, 0.0),
-    ZoneState.INSIDE: (1.0, 0.1, 0.1),
-}
 # With no set to answer, the monitor speaks after this many periods, within these seconds.
 _SILENT_PERIODS, _LEAST_SILENCE, _MOST_SILENCE = 1.25, 0.02, 0.2
-_REDRAW_SECONDS, _LIFETIME = 0.1, 1.0
+_REDRAW_SECONDS = 0.1
 
 
 class MonitorNode(Node):
@@ -42,7 +36,9 @@ class MonitorNode(Node):
         self._config = config = read_config(self)
         if not config.zones:
             raise InputError(f"{config.path}: there is nothing to monitor; add zones.polygons")
-        self._decoder = Decoder(config.spec)
+        self._painter, self._decoder = painter_for(config.spec), Decoder(config.spec)
+        needs_heading = config.zones.body.footprint is not None
+        kind, leaf, self._decode = published_sets(needs_heading and has_poses(config.spec))
         self._monitors = {target: Monitor(config.spec, config.zones) for target in config.targets}
         self._outputs = {
             target: self.create_publisher(Zones, topic_of("monitor", target, "zones"), qos.OUTPUT)
@@ -55,8 +51,8 @@ class MonitorNode(Node):
         self._spoke_at = dict.fromkeys(config.targets, 0.0)
         self._clock_moved_at, self._shown = 0.0, 0
         for key in ((name, target) for name in config.zones.nodes for target in config.targets):
-            topic, callback = topic_of(*key, "zonotope"), partial(self._on_set, *key)
-            self.create_subscription(Zonotope, topic, callback, qos.LINK, raw=True)
+            topic, callback = topic_of(*key, leaf), partial(self._on_set, *key)
+            self.create_subscription(kind, topic, callback, qos.LINK, raw=True)
         silence = _SILENT_PERIODS * config.spec.period
         self._silence = min(max(silence, _LEAST_SILENCE), _MOST_SILENCE)
         every(self, self._silence / 3, self._break_silence)
@@ -66,7 +62,7 @@ class MonitorNode(Node):
         if (now := clock_now(self)) is None:
             return
         try:
-            estimate = self._decoder.estimate(data)
+            estimate = self._decode(self._decoder, data)
             if estimate.origin[:2] != (name, target):
                 raise BadMessageError("the sender is not the topic's")
             if self._monitors[target].receive(estimate, now):
@@ -104,22 +100,15 @@ class MonitorNode(Node):
         return monitor.judge(now)
 
     def _draw(self) -> None:
-        if self._verdicts and self._drawing.get_subscription_count():
-            self._drawing.publish(_markers(self._config, list(self._verdicts.values())))
-
-
-def _markers(config: Config, verdicts: list[Verdict]) -> MarkerArray:
-    """Each zone in the colour of its worst state over the targets."""
-    pen, width, drawn = Pen(config.spec.frame, _LIFETIME), pen_width(config.spec), []
-    for index, (name, zone) in enumerate(config.zones.polygons.items()):
-        state = max((verdict.zones[name].state for verdict in verdicts), key=list(_COLOURS).index)
-        corners, colour = zone.vertices, _COLOURS[state]
-        ring, middle = np.concatenate([corners, corners[:1]]), corners.mean(axis=0)
-        drawn += [
-            pen.shape(("keep-out zones", index), Marker.LINE_STRIP, ring, 2 * width, colour),
-            pen.text(("zone names", index), f"{name}:{state}", middle, 15 * width, colour),
-        ]
-    return MarkerArray(markers=drawn)
+        """Each zone in the colour of its worst state over the targets."""
+        if not (self._verdicts and self._drawing.get_subscription_count()):
+            return
+        shapes = []
+        for index, (name, zone) in enumerate(self._config.zones.polygons.items()):
+            states = (verdict.zones[name].state for verdict in self._verdicts.values())
+            worst = max(states, key=list(ZONE_COLOURS).index)
+            shapes += self._painter.zone(index, name, zone.vertices, worst)
+        self._drawing.publish(marker_array(shapes, self._config.spec.frame))
 
 
 def main() -> int:

@@ -11,7 +11,10 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from zono_diffusion.configuration.loader import DEFAULT_CONFIG, Config, load_config
-from zono_diffusion.decoding.topic_names import ros_name, topic_of
+from zono_diffusion.configuration.streams import input_streams
+from zono_diffusion.decoding.source import Source
+from zono_diffusion.decoding.stream import Stream
+from zono_diffusion.decoding.topic_names import ros_name, source_topic, topic_of
 from zono_diffusion.errors import BadMessageError, InputError
 from zono_diffusion.msg import Measurements, Zonotope
 from zono_diffusion.observer.health import Health
@@ -19,9 +22,10 @@ from zono_diffusion.observer.messages import NeighbourMessage
 from zono_diffusion.observer.observer import Observer
 from zono_diffusion.phrases import near_match, quoted
 from zono_diffusion.ros.inputs.subscriptions import DEFAULT_TOPICS, attach_inputs
+from zono_diffusion.ros.nodes.initial_pose import take_initial_pose
 from zono_diffusion.ros.nodes.observer_group import Group, Station
+from zono_diffusion.ros.nodes.reading_requests import ReadingRequest
 from zono_diffusion.ros.outputs.diagnostics import Reporter
-from zono_diffusion.ros.outputs.poses import box_around
 from zono_diffusion.ros.outputs.publishers import Outputs
 from zono_diffusion.ros.runtime.process import (
     as_texts,
@@ -54,10 +58,10 @@ class ObserverNode(Node):
         # Empty until the clock runs.
         self._observers: dict[str, Observer] = {}
         self._remote_links: list[RemoteLink] = []
-        self._reporter = Reporter(self, config, name, self._health)
+        outputs = {target: Outputs(self, config, name, target) for target in config.targets}
+        self._reporter = Reporter(self, config, name, self._health, outputs)
         for target in config.targets:
-            outputs = Outputs(self, config, name, target)
-            self._stations[target] = Station(outputs, partial(self._new_observer, target))
+            self._stations[target] = Station(outputs[target], partial(self._new_observer, target))
             self.group.add(self._stations[target])
             self.create_subscription(
                 PoseWithCovarianceStamped,
@@ -69,6 +73,11 @@ class ObserverNode(Node):
         self._listen_to_sensors = attach_inputs(
             self, config, name, self._observers, self.group.now, self._wake
         )
+        self._requests = [
+            ReadingRequest(self, service, stream.name, self._health[stream.target])
+            for stream in input_streams(config, self._spec.by_name[name].sensors)
+            if (service := _service_of(stream))
+        ]
         every(self, _UPKEEP_SECONDS, self._upkeep)
 
     def connect(self) -> None:
@@ -109,6 +118,8 @@ class ObserverNode(Node):
         # A system clock that is set back rings no alarm.
         if self.group.now():
             self._wake()
+            for request in self._requests:
+                request.repeat()
         self._reporter.publish()
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
@@ -124,7 +135,7 @@ class ObserverNode(Node):
         if (now := self.group.now()) is None:
             return
         try:
-            self._observers[target].reset(now, box_around(message, self._spec))
+            take_initial_pose(message, self._observers[target], self._stations[target].outputs, now)
         except BadMessageError as cause:
             self._health[target].skip("initialpose", cause)
             frames = f"it is in {quoted(message.header.frame_id)}, the network in"
@@ -132,6 +143,12 @@ class ObserverNode(Node):
                 f"initialpose refused: {cause} ({frames} {quoted(self._spec.frame)})",
                 throttle_duration_sec=1.0,
             )
+
+
+def _service_of(stream: Stream) -> str | None:
+    """Its name takes {sensor} and {target} as a topic does."""
+    service = getattr(stream.source, "request", None)
+    return service and source_topic(stream.name, Source(topic=service), stream.target)
 
 
 def _observer_nodes() -> list[Node]:
@@ -157,6 +174,8 @@ def _grouped(config: Config, names: list[str], given: dict[str, Any]) -> list[No
         nodes.append(ObserverNode(config, name, group, **_options(name, given, len(names) == 1)))
     for node in nodes:
         node.connect()
+    for warning in config.spec.warnings:
+        nodes[0].get_logger().warning(warning)
     return list(nodes)
 
 

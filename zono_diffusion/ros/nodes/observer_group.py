@@ -83,7 +83,7 @@ class Group:
             links = self._links[station.outputs.share(message)]
             self._queue.extend((link, message) for link in links)
         for estimate in outbox.published:
-            station.outputs.publish(estimate)
+            station.outputs.publish(estimate, station.observer)
         self._alarm.set(station.observer.wake_time, now)
         if self._queue and not self._delivering:
             self._deliver(now)

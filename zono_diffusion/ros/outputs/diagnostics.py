@@ -1,5 +1,6 @@
 """An observer's health on /diagnostics, and back again for whoever records a run."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
@@ -11,14 +12,22 @@ from zono_diffusion.configuration.loader import Config
 from zono_diffusion.decoding.topic_names import ros_name
 from zono_diffusion.models.stamps import to_stamp
 from zono_diffusion.observer.health import Health
+from zono_diffusion.observer.messages import Status
+from zono_diffusion.ros.outputs.publishers import Outputs
 from zono_diffusion.ros.runtime.process import clock_now
 from zono_diffusion.ros.wire import qos
 from zono_diffusion.ros.wire.conversion import header_message
 
 TOPIC = "/diagnostics"
 _SILENT_SENSORS, _SILENT_NEIGHBOURS = "silent sensors", "silent neighbours"
-_COUNTERS = {"readings": "readings", "wrong readings": "wrong", "skipped": "skipped"}
+_COUNTERS = {
+    "readings": "readings",
+    "wrong readings": "wrong",
+    "skipped": "skipped",
+    "suspected": "suspected",
+}
 _TOTALS = {"recoveries": "recoveries", "overruns": "overruns", "clock jumps": "clock_jumps"}
+_SHARE = re.compile(r"[01]\.[0-9]+")
 _MOST_LOGGED = 1000
 # Silent is unheard for this many ticks, and at least this many seconds.
 _SILENT_TICKS, _SILENT_SECONDS = 10, 2.0
@@ -43,15 +52,28 @@ def health_from(status: DiagnosticStatus) -> Health:
             setattr(health, _TOTALS[title], int(pair.value))
         elif title == "refused":
             health.refused[item] = pair.value
+        elif title == "suspects":
+            health.suspects[item] = pair.value
+        elif title == "crowding" and _SHARE.fullmatch(pair.value):
+            health.crowding[item] = float(pair.value)
         elif title == "last recovery":
             health.last_recovery = pair.value
     return health
 
 
 class Reporter:
-    def __init__(self, node: Node, config: Config, name: str, health: Mapping[str, Health]) -> None:
+    def __init__(
+        self,
+        node: Node,
+        config: Config,
+        name: str,
+        health: Mapping[str, Health],
+        outputs: Mapping[str, Outputs],
+    ) -> None:
+        """The last two are by target."""
         spec = config.spec
         self._node, self._name, self._health = node, name, health
+        self._outputs, self._standing_warnings = outputs, spec.warnings
         self._silence = max(_SILENT_TICKS * spec.period_ns, to_stamp(_SILENT_SECONDS))
         self._sensors = [*spec.by_name[name].sensors, *["odometry"] * bool(config.odometry_source)]
         self._shares_readings = spec.exchanges_readings
@@ -90,15 +112,18 @@ class Reporter:
                 errors.append(f"restarted because {health.last_recovery}")
             else:
                 warnings.append(f"new {title}")
+        warnings += _doubts(health, self._outputs[target]) + self._standing_warnings
         if now is None:
             warnings = ["the clock has not started"]
+        latest = self._outputs[target].latest
+        values = {"status": latest.status if latest else "", **silent, **_values(health)}
         level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
         return DiagnosticStatus(
             level=DiagnosticStatus.ERROR if errors else level,
             name=status_name(self._node.get_namespace(), self._name, target),
             message="; ".join(errors + warnings) or "ok",
             hardware_id=self._name,
-            values=[KeyValue(key=k, value=str(v)) for k, v in (silent | _values(health)).items()],
+            values=[KeyValue(key=k, value=str(v)) for k, v in values.items()],
         )
 
     def _silent(self, names: Iterable[str], heard: Mapping[str, int], now: int | None) -> str:
@@ -124,6 +149,17 @@ class Reporter:
                 self._node.get_logger().error(f"refusing {sender}: {why}")
 
 
+def _doubts(health: Health, outputs: Outputs) -> list[str]:
+    doubts = [f"suspects {name}: {why}" for name, why in health.suspects.items()]
+    if health.crowded:
+        doubts.append(f"readings crowd their bounds: {', '.join(health.crowded)}")
+    if outputs.latest and outputs.latest.status is Status.RECOVERING:
+        doubts.append("recovering")
+    if outputs.broadcaster and outputs.broadcaster.obstacle:
+        doubts.append(f"no transform: {outputs.broadcaster.obstacle}")
+    return doubts
+
+
 def _values(health: Health) -> dict[str, object]:
     return {
         **{title: getattr(health, field) for title, field in _TOTALS.items()},
@@ -134,4 +170,6 @@ def _values(health: Health) -> dict[str, object]:
             for item, count in getattr(health, field).items()
         },
         **{f"refused: {sender}": why for sender, why in health.refused.items()},
+        **{f"suspects: {name}": why for name, why in health.suspects.items()},
+        **{f"crowding: {sensor}": f"{share:.3f}" for sensor, share in health.crowding.items()},
     }

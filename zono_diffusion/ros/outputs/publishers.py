@@ -5,32 +5,39 @@ from functools import partial
 from typing import Any
 
 from geometry_msgs.msg import PolygonStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
+from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
 from zono_diffusion.configuration.loader import Config
 from zono_diffusion.decoding.topic_names import topic_of
-from zono_diffusion.msg import Measurements, Zonotope
+from zono_diffusion.msg import Measurements, PoseSet, Zonotope
 from zono_diffusion.observer.messages import Estimate, NeighbourMessage, ReadingBatch
+from zono_diffusion.observer.observer import Observer
 from zono_diffusion.ros.outputs import markers
-from zono_diffusion.ros.outputs.poses import polygon_message, pose_message
+from zono_diffusion.ros.outputs.pose_sets import POSE_SET, encode_pose_set, has_poses
+from zono_diffusion.ros.outputs.poses import odometry_message, polygon_message, pose_message
+from zono_diffusion.ros.outputs.transform import Broadcaster
 from zono_diffusion.ros.wire import qos
 from zono_diffusion.ros.wire.conversion import encode_batch, encode_estimate
 from zono_diffusion.ros.wire.topics import MEASUREMENTS, SHARED
 
 
 class _Outlet:
-    """Builds a message only while someone subscribes."""
+    """Builds a message only while someone subscribes. `build` may give None for no message."""
 
     def __init__(self, publisher: Publisher, build: Callable[[Any], Any]) -> None:
         self._publisher, self._build = publisher, build
+        # The publisher's own method costs three times as much, at every topic and tick.
+        self._subscribers = publisher.handle.get_subscription_count
         self.topic: str = publisher.topic_name
 
     def send(self, message: NeighbourMessage) -> None:
-        if self._publisher.get_subscription_count():
-            self._publisher.publish(self._build(message))
+        if self._subscribers() and (built := self._build(message)) is not None:
+            self._publisher.publish(built)
 
 
 class Outputs:
@@ -42,14 +49,27 @@ class Outputs:
         self._measurements = outlet(Measurements, MEASUREMENTS, qos.LINK, encode_batch)
         self._shared = outlet(Zonotope, SHARED, qos.LINK, encode_estimate)
         self.shared_topics = self._measurements.topic, self._shared.topic
-        pose = partial(pose_message, space=config.spec.setting.space)
-        drawing = node.create_publisher(MarkerArray, markers.TOPIC, qos.OUTPUT)
+        tf, space = config.tf[target], config.spec.setting.space
         self._views = [
             outlet(Zonotope, "zonotope", qos.OUTPUT, encode_estimate),
+            outlet(String, "status", qos.OUTPUT, lambda each: String(data=each.status.value)),
+        ]
+        if has_poses(config.spec):
+            odometry = partial(odometry_message, space=space, base_frame=tf.base_frame)
+            self._views += [
+                outlet(PoseSet, POSE_SET, qos.OUTPUT, encode_pose_set),
+                outlet(Odometry, "odometry", qos.OUTPUT, odometry),
+            ]
+        drawing = node.create_publisher(MarkerArray, markers.TOPIC, qos.OUTPUT)
+        self._views += [
             outlet(PolygonStamped, "polygon", qos.OUTPUT, polygon_message),
-            outlet(PoseWithCovarianceStamped, "pose", qos.OUTPUT, pose),
+            outlet(
+                PoseWithCovarianceStamped, "pose", qos.OUTPUT, partial(pose_message, space=space)
+            ),
             _Outlet(drawing, markers.SetPainter(config, name).markers),
         ]
+        self.broadcaster = Broadcaster(node, config, target) if tf.node == name else None
+        self.latest: Estimate | None = None
 
     def share(self, message: NeighbourMessage) -> str:
         """Sends it to the neighbours in other processes, and returns its topic's resolved name."""
@@ -57,6 +77,9 @@ class Outputs:
         outlet.send(message)
         return outlet.topic
 
-    def publish(self, estimate: Estimate) -> None:
+    def publish(self, estimate: Estimate, observer: Observer) -> None:
+        if self.broadcaster:
+            estimate = self.broadcaster.send(estimate, observer.odometry_at(estimate.stamp))
+        self.latest = estimate
         for view in self._views:
             view.send(estimate)

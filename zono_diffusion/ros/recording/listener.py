@@ -13,9 +13,9 @@ from std_msgs.msg import Header
 
 from zono_diffusion.decoding.topic_names import topic_of
 from zono_diffusion.errors import BadMessageError
-from zono_diffusion.msg import Zonotope
 from zono_diffusion.offline.frames import Frame
 from zono_diffusion.ros.launching.plan import Plan
+from zono_diffusion.ros.outputs.pose_sets import has_poses, published_sets
 from zono_diffusion.ros.outputs.readiness import Roll
 from zono_diffusion.ros.recording.lateness import Lateness
 from zono_diffusion.ros.recording.polled_subscriptions import Taps
@@ -26,7 +26,7 @@ from zono_diffusion.ros.wire.topics import START_TOPIC
 from zono_diffusion.scoring.recorder import Recorder
 
 _EARLY_TICKS = 200
-_RENEW_SECONDS = 5.0
+_RENEW_SECONDS, _WATCH_SECONDS = 5.0, 2.0
 
 
 class RecorderNode(Node):
@@ -55,20 +55,21 @@ class RecorderNode(Node):
         self._heard: list[tuple[tuple[str, str], bytes, int, int]] = []
         # A simulated clock has to be read as each set comes. The system's is in the message.
         self._taps = None if self.get_parameter("use_sim_time").value else Taps("recorder_taps")
+        kind, leaf, self._decode = published_sets(with_poses=has_poses(self._spec))
         for key in self._newest:
-            topic, on_set = topic_of(*key, "zonotope"), partial(self._on_set, key)
+            topic, on_set = topic_of(*key, leaf), partial(self._on_set, key)
             if self._taps:
-                self._taps.tap(Zonotope, topic, on_set, qos.RECORDING)
+                self._taps.tap(kind, topic, on_set, qos.RECORDING)
             else:
                 on_data = partial(self._on_data, key)
-                self.create_subscription(Zonotope, topic, on_data, qos.RECORDING, raw=True)
+                self.create_subscription(kind, topic, on_data, qos.RECORDING, raw=True)
         self._unheard = set(self._newest)
         # Sets that came before the news of the start, which can be slow to arrive.
         self._early: deque[tuple[tuple[str, str], bytes, int]] = deque(
             maxlen=_EARLY_TICKS * len(self._newest)
         )
         self._start_subscription: Any = None
-        self._renew_at = 0.0
+        self._renew_at = self._watch_at = 0.0
 
     def tick(self) -> int | None:
         """The tick that the clock has reached, or None during start-up."""
@@ -91,6 +92,9 @@ class RecorderNode(Node):
         heard, self._heard = self._heard, []
         for entry in heard:
             self._record(*entry)
+        if time.monotonic() >= self._watch_at:
+            self._watch_at = time.monotonic() + _WATCH_SECONDS
+            self._recorder.watch(self.roll.health())
 
     def destroy_node(self) -> None:
         if self._taps:
@@ -161,7 +165,7 @@ class RecorderNode(Node):
 
     def _record(self, key: tuple[str, str], data: bytes, offset: int, heard_at: int) -> None:
         try:
-            estimate = self._decoders[key].estimate(data)
+            estimate = self._decode(self._decoders[key], data)
             if estimate.origin[:2] != key:
                 raise BadMessageError("the sender is not the topic's")
         except BadMessageError:
