@@ -142,6 +142,9 @@ def _work(name: str, run: Watched, node: str, bare: dict[str, int]) -> Iterator[
 def _delays(
     name: str, period: float, readings: Integers, sets: Integers, transforms: Integers
 ) -> Iterator[Figure]:
+    # Ticks before the first reading are part of the start-up.
+    began = readings[:, 1].min(initial=np.iinfo(np.int64).max)
+    sets, transforms = (rows[rows[:, 1] >= began] for rows in (sets, transforms))
     delays = {
         "from a reading's arrival to the first set that uses it": response_times(readings, sets),
         "from a tick to its set's arrival": to_times(sets[:, 1] - sets[:, 0]),

@@ -1,18 +1,17 @@
 """A plain rclpy node that receives what an observer receives, and does nothing with it.
 
-Its arguments are the observer's namespace and name, and `raw` to leave messages as bytes. With
-none, it idles. On Ctrl-C it prints the number of messages.
+It runs on the same executor. Its arguments are the observer's namespace and name, and `raw` to
+leave messages as bytes. With none, it idles. On Ctrl-C it prints the number of messages.
 """
 
 import sys
-from contextlib import suppress
+from importlib import import_module
 from itertools import count
 
-import rclpy
-from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
-from rosidl_runtime_py.utilities import get_message
+
+from zono_diffusion.ros.runtime.process import spin
 
 _DEPTH, _SEARCH_SECONDS = 64, 1.0
 # The search would count as work, so it ends when it has found nothing new this many times.
@@ -40,10 +39,12 @@ class Bare(Node):
             self._timer.cancel()
 
     def _subscribe(self, topic: str, kind: str) -> None:
+        package, _, name = kind.split("/")
+        message = getattr(import_module(f"{package}.msg"), name)
         for theirs in self.get_subscriptions_info_by_topic(topic):
             if (theirs.node_name, theirs.node_namespace) == self._observer:
                 qos = QoSProfile(depth=_DEPTH, reliability=theirs.qos_profile.reliability)
-                self.create_subscription(get_message(kind), topic, self._take, qos, raw=self._raw)
+                self.create_subscription(message, topic, self._take, qos, raw=self._raw)
                 self._topics.add(topic)
                 self._idle = 0
                 return
@@ -52,13 +53,18 @@ class Bare(Node):
         next(self.received)
 
 
-def main() -> None:
-    rclpy.init(args=[])
-    node = Bare(*sys.argv[1:])
-    with suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(node)
-    print(next(node.received))
+def main() -> int:
+    nodes: list[Bare] = []
+
+    def create() -> list[Bare]:
+        nodes.append(Bare(*sys.argv[1:]))
+        return nodes
+
+    code = spin(create)
+    for node in nodes:
+        print(next(node.received))
+    return code
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

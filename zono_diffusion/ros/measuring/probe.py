@@ -6,19 +6,20 @@ sensors. On Ctrl-C it prints, as JSON and by kind, each message's stamp and arri
 
 import json
 import sys
-from contextlib import suppress
 from functools import partial
 
-import rclpy
-from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
-from rclpy.qos import qos_profile_sensor_data
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from tf2_msgs.msg import TFMessage
 
 from zono_diffusion.decoding.topic_names import topic_of
 from zono_diffusion.msg import Reading, Zonotope
+from zono_diffusion.ros.runtime.process import spin
 from zono_diffusion.ros.wire.cdr import Reader
 from zono_diffusion.ros.wire.conversion import stamp_of
+
+# A reliable subscription would make work for the publishers.
+_QOS = QoSProfile(depth=256, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class Probe(Node):
@@ -29,8 +30,8 @@ class Probe(Node):
         topics = [("readings", Reading, topic_of(sensor, "", "reading")) for sensor in sensors]
         for what, kind, topic in [*topics, ("sets", Zonotope, topic_of(observer, "", "zonotope"))]:
             take = partial(self._take, what)
-            self.create_subscription(kind, topic, take, qos_profile_sensor_data, raw=True)
-        self.create_subscription(TFMessage, "/tf", self._take_transforms, qos_profile_sensor_data)
+            self.create_subscription(kind, topic, take, _QOS, raw=True)
+        self.create_subscription(TFMessage, "/tf", self._take_transforms, _QOS)
 
     def _take(self, what: str, data: bytes) -> None:
         """Both kinds of message begin with their stamp."""
@@ -46,13 +47,18 @@ class Probe(Node):
         self.seen[what].append((stamp, self.get_clock().now().nanoseconds))
 
 
-def main() -> None:
-    rclpy.init(args=[])
-    node = Probe(*sys.argv[1:])
-    with suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(node)
-    print(json.dumps(node.seen))
+def main() -> int:
+    nodes: list[Probe] = []
+
+    def create() -> list[Probe]:
+        nodes.append(Probe(*sys.argv[1:]))
+        return nodes
+
+    code = spin(create)
+    for node in nodes:
+        print(json.dumps(node.seen))
+    return code
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())
