@@ -8,6 +8,7 @@ import pytest
 import yaml
 from damage import damaged
 from every_key import EVERYTHING
+from sweeps import count
 from worlds import configured, simulated
 
 from zono_diffusion import limits
@@ -15,7 +16,6 @@ from zono_diffusion.bundled import bundled_path
 from zono_diffusion.configuration.loader import config_from, load_config
 from zono_diffusion.configuration.yaml_file import parse_yaml
 from zono_diffusion.errors import InputError
-from zono_diffusion.models.linear_sensor import LinearSensor
 from zono_diffusion.offline.feeds import simulated_feed
 from zono_diffusion.offline.simulation import simulate
 from zono_diffusion.scoring.runs import recorder_for, run_offline
@@ -32,12 +32,14 @@ nodes:
   window:
     sensor: {H: [1, 0], bound: 0.5}
 """
-BUNDLED = sorted(file.stem for file in bundled_path("config").glob("*.yaml"))
-
+COMPASS = """\
+from zono_diffusion import LinearSensor
 
 class Compass(LinearSensor):
     def __init__(self, axis, limits):
         super().__init__(axis, limits["error"])
+"""
+BUNDLED = sorted(file.stem for file in bundled_path("config").glob("*.yaml"))
 
 
 def refusal(text, *overrides):
@@ -185,8 +187,10 @@ def test_node_count_repeats_the_listed_nodes():
     assert "'door_2'" in refusal(f"{SMALL}  door_2:\n", "node_count=4")
 
 
-def test_an_own_sensor_gets_its_options():
-    sensor = f"{{type: '{__name__}:Compass', options: {{axis: [0, 1], limits: {{error: 1}}}}}}"
+def test_an_own_sensor_gets_its_options(tmp_path, monkeypatch):
+    (tmp_path / "compass.py").write_text(COMPASS)
+    monkeypatch.syspath_prepend(tmp_path)
+    sensor = "{type: 'compass:Compass', options: {axis: [0, 1], limits: {error: 1}}}"
     text = SMALL.replace("{H: [1, 0], bound: 0.5}", sensor)
     model = configured(text, "nodes.window.sensor.options.limits.error=2").spec.sensors["window"]
     assert model.constraints(np.zeros(1), np.zeros((1, 1))).tolist() == [[[0, -2, 2, 0, 1]]]
@@ -229,7 +233,7 @@ def test_a_configuration_is_found_by_name_or_path(tmp_path, monkeypatch):
         load_config(tmp_path)
 
 
-TRIES = 300
+TRIES = count(100, 1000)
 ODD_VALUES = [
     *("", "0", "-1", "1", "2", "3", "0.5", "1e-300", "1e-9", "1e12", "-1e12", "1e300", ".nan"),
     *("true", "a", "n1", "'a: b'", "é", "[]", "{}", "[[]]", "[0]", "[0, 0]", "[1, 2, 3]", "[a, 1]"),

@@ -27,6 +27,8 @@ LIMITS = {
     "States": limits.MAX_DIMENSION,
     "Generators": limits.MAX_GENERATORS,
     "Outlier budget": limits.MAX_OUTLIER_BUDGET,
+    "Readings in a mean": limits.MAX_MEAN_WINDOW,
+    "Ways to choose": limits.MAX_FAULT_CHOICES,
     "Characters in a name": limits.MAX_NAME_LENGTH,
     "Ticks in a run": limits.MAX_TICKS,
     "Size of a number": limits.MAX_MAGNITUDE,
@@ -47,9 +49,9 @@ def test_the_page_lists_exactly_the_accepted_keys(monkeypatch):
         place = re.sub(r"\[\d+\]", "", value.label)
         place = re.sub(r"nodes\.\w+\.sensors?|sensor_defaults", "sensor", place)
         place = re.sub(r"nodes\.\w+", "nodes.NAME", place)
-        # Other pages have the settings of sources and of zones.
+        # Other pages have the settings of sources, zones and the transform.
         elsewhere = SOURCE_KEYS if place in ("sensor", "odometry") else ()
-        if not place.startswith("zones") and place != "truth":
+        if not place.startswith("zones") and place not in ("truth", "tf"):
             accepted.update(f"{place}.{key}".lstrip(".") for key in keys if key not in elsewhere)
         read(section, value, keys, *defaults)
 

@@ -5,6 +5,7 @@ from collections import Counter
 import pytest
 import yaml
 from damage import damaged
+from sweeps import count
 
 from zono_diffusion import limits
 from zono_diffusion.configuration import yaml_file
@@ -134,7 +135,7 @@ def test_damaged_files_load_or_raise_input_error(tmp_path):
     rng = random.Random(3)
     path = tmp_path / "c.yaml"
     outcomes = Counter()
-    for _ in range(1000):
+    for _ in range(count(200, 2000)):
         path.write_bytes(damaged(CLEAN, rng))
         try:
             read_yaml(path)
