@@ -1,0 +1,1 @@
+"""An adversary that knows only docs/guarantee.md, and meets the product only through `replay`."""
