@@ -5,7 +5,9 @@ from collections import Counter
 import numpy as np
 import pytest
 from damage import damaged
+from log_files import load, readings
 from public_logs import DATA, needs_logs
+from sweeps import count
 
 from zono_diffusion import limits
 from zono_diffusion.errors import InputError
@@ -20,18 +22,6 @@ EXPECTED = {
     "a1": ([100_000_000, 1_300_000_000], [[2.955], [12.5]]),
 }
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
-
-
-def load(folder, **files):
-    for name, content in files.items():
-        raw = content if isinstance(content, bytes) else content.encode()
-        (folder / f"{name}.csv").write_bytes(raw)
-    return read_log(folder)
-
-
-def readings(log, target=""):
-    items = log.tracks[target].readings.items()
-    return {name: (series.stamps.tolist(), series.values.tolist()) for name, series in items}
 
 
 def each_line(pattern, header=None):
@@ -169,11 +159,11 @@ def test_rows_left_out_are_counted(tmp_path):
 @pytest.mark.parametrize("mark", ".,")
 def test_a_long_shuffled_log_reads_back_exactly(tmp_path, mark):
     rng = random.Random(1)
-    rows = {(rng.randrange(500), rng.choice("abc"), rng.randrange(10**5)) for _ in range(3000)}
+    rows = {(time, rng.choice("abc"), rng.randrange(1, 30_000)) for time in range(1500)}
     lines = [f"{t};{name};{value / 10}\n".replace(".", mark) for t, name, value in sorted(rows)]
     lines += [";a;1\n"] * 3
     rng.shuffle(lines)
-    log = load(tmp_path, ranges="time;anchor;range_cm\n" + "".join(lines))
+    log = load(tmp_path, ["ranges: verbatim"], ranges="time;anchor;range_cm\n" + "".join(lines))
     for name in "abc":
         own = sorted(row for row in rows if row[1] == name)
         assert readings(log)[name] == ([r[0] * 10**9 for r in own], [[r[2] / 1000] for r in own])
@@ -304,11 +294,15 @@ def test_series_slices_and_interpolates_at_epoch_size():
 def test_public_logs_agree_with_numpy(name):
     table = np.genfromtxt(DATA / name / "ranges.csv", "f8,U8,f8", delimiter=",", names=True)
     log = read_log(DATA / name)
+    left_out = 0
     assert set(log.anchors) == set(table["anchor"])
     for anchor, series in log.tracks[""].readings.items():
         own = np.unique(table[(table["anchor"] == anchor) & (table["range"] > 0)])
-        np.testing.assert_array_equal(series.stamps, np.round(own["time"] * 1e9))
-        np.testing.assert_array_equal(series.values[:, 0], own["range"])
+        kept = np.isin(np.round(own["time"] * 1e9), series.stamps)
+        np.testing.assert_array_equal(series.stamps, np.round(own["time"][kept] * 1e9))
+        np.testing.assert_array_equal(series.values[:, 0], own["range"][kept])
+        left_out += (~kept).sum()
+    assert left_out <= len(table) / 500
 
 
 def test_damaged_files_load_or_raise_input_error(tmp_path):
@@ -317,10 +311,17 @@ def test_damaged_files_load_or_raise_input_error(tmp_path):
         ("anchors", "anchor,x,y,z\na1,0,1.5,\nKüche,1e3,-2,3\n"),
         ("truth", "time,x,y\n2024-01-31T12:00:00.5+01:00,1,2\n2024-01-31T12:00:01Z,3,4\n"),
         ("odometry", "time,target,x,y,yaw_deg\n1700000000123456789,r,1,2,90\n"),
+        ("ranges", "%time,field.header.stamp,field.id0,field.range0,field.ok\n5,4,a,2.5,1\n"),
+        ("ranges", "1.5 DIST,1,AN0,0CA8,0.00,8.00,2.25,6.50,POS,2.55,2.01,1.71,98\n"),
+        ("ranges", "7,250000000,a1,0,0.5,0.0,50.0,3.5\n7,350000000,a1,0,0.5,0.0,50.0,3.25\n"),
+        ("bearings", "sec,nsec,anchor,bearing,tag_addr\n1,5,a1,0.5,7\n1,5,a1,0.6,8\n"),
+        ("truth", "0.5 1 2 0 0 0 0 1\n0.75 1 2 0 0 0 1 0\n"),
+        ("truth", "Objects\n100\n,,r\nFrame,Sub Frame,TX,TY,TZ\n,,mm,mm,mm\n21,0,1,2,3\n"),
+        ("odometry", "t,x,y,vx\n0.5,1,2,1\n0.6,1,2,1\n0.7,1,3,0\n"),
         ("measurements", "time;node;value1;value2\n0,5;n;1.234,5;\n1;m;2;3\n"),
     ]
     outcomes = Counter()
-    for _ in range(1500):
+    for _ in range(count(250, 5000)):
         name, content = rng.choice(samples)
         try:
             log = load(tmp_path, **{"ranges": CLEAN, name: damaged(content, rng)})
@@ -331,6 +332,6 @@ def test_damaged_files_load_or_raise_input_error(tmp_path):
             for track in log.tracks.values():
                 for series in track.readings.values():
                     assert np.isfinite(series.values).all()
-                    assert (np.diff(series.stamps) >= 0).all()
+                    assert (np.diff(series.stamps) > 0).all()
         (tmp_path / f"{name}.csv").unlink()
     assert set(outcomes) == {"read", "refused"}

@@ -10,7 +10,7 @@ from zono_diffusion.scoring.runs import recorder_for, run_offline
 
 def run_and_print(config: Config, feed: Feed, arguments: Namespace) -> int:
     recorder = recorder_for(config, feed, arguments.out, arguments.overwrite)
-    print_notes(feed.notes)
+    print_notes([*feed.notes, *config.spec.warnings])
     progress = ProgressLine()
 
     def show() -> None:

@@ -32,6 +32,18 @@ def add_overrides(parser: ArgumentParser) -> None:
     )
 
 
+def add_columns(parser: ArgumentParser) -> None:
+    """Gives `columns`, as read_recording takes them."""
+    parser.add_argument(
+        "--columns",
+        metavar="'TABLE: NAME=COLUMN, ...'",
+        action="append",
+        default=[],
+        help="say which column of a log's table is which, or which rows to read, as in "
+        "'ranges: time=millis [ms], range=4, status==0'",
+    )
+
+
 def add_output(
     parser: ArgumentParser, what: str, metavar: str = "DIR", required: bool = False
 ) -> None:

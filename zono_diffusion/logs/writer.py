@@ -6,6 +6,7 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
+from functools import reduce
 from heapq import merge
 from math import isnan
 from pathlib import Path
@@ -14,6 +15,9 @@ import numpy as np
 
 from zono_diffusion.errors import InputError
 from zono_diffusion.logs.folder import FILES
+from zono_diffusion.models.stamps import to_seconds
+from zono_diffusion.models.time_doubt import TimeDoubt
+from zono_diffusion.tables.hints import HINTS_FILE
 from zono_diffusion.tables.series import BEARING_SUFFIX, Log, Series
 
 # The series of one file, by target and further names.
@@ -23,7 +27,8 @@ _Table = dict[tuple[str, ...], Series]
 def write_log(log: Log, folder: str | Path, overwrite: bool = False) -> None:
     """The folder appears whole or not at all. `overwrite` replaces a folder of log files only.
 
-    Readings of one value are ranges or bearings if `log.anchors` has their anchor.
+    Readings of one value are ranges or bearings if `log.anchors` has their anchor. The sensors of
+    one file come back with the doubt that covers them all.
     """
     folder = Path(folder)
     try:
@@ -55,11 +60,16 @@ def _check_replaceable(folder: Path, overwrite: bool) -> None:
 
 def _write_files(log: Log, folder: Path) -> None:
     targets = any(log.tracks)
+    hints = ["# These tables are read as they stand. Delete a line to have its rows judged."]
     for name, table in _tables(log).items():
+        doubt = reduce(TimeDoubt.covering, (series.doubt for series in table.values()))
+        early, late = map(to_seconds, doubt)
+        hints.append(f"{name}: verbatim, doubt={early:.9g} {late:.9g}")
         titles = _titles(name, max(series.values.shape[1] for series in table.values()))
         rows = merge(*(_rows(key[not targets :], series) for key, series in table.items()))
         header = ["time", *["target"] * targets, *titles]
         _write(folder / f"{name}.csv", header, ([_seconds(t), *cells] for t, cells in rows))
+    (folder / HINTS_FILE).write_text("\n".join([*hints, ""]), encoding="utf-8")
     if log.anchors:
         axes = "xyz"[: max(map(len, log.anchors.values()))]
         places = ([name, *map(_number, at.tolist())] for name, at in log.anchors.items())

@@ -102,7 +102,9 @@ class _Runs:
 
     def rows(self, flags: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """The readings that are repeats in a flagged run."""
-        return np.repeat(flags, self.lengths + 1) & np.append(False, self.changes == 0)
+        return np.logical_and(
+            np.repeat(flags, self.lengths + 1), np.append(False, self.changes == 0)
+        )
 
     def single_steps(self, sign: int) -> Floats:
         """The running count of moves by the sensor's least step, in one direction."""
@@ -149,13 +151,18 @@ class FrozenOdometry:
         self._stamp = self._kept_stamp = 0
         self._position: tuple[float, float] | None = None
         self._missed = 0.0  # the twist's metres since the last sample that was kept
+        self._speed, self._only_slowed = 0.0, True
 
     def fault_of(self, stamp: int, x: float, y: float, speed: float) -> str:
         """Why this sample is no measurement, or "". `speed` is the twist's, NaN if unknown."""
         moving = abs(speed) > _TWIST_AT_REST
         way = abs(speed) * max(to_seconds(stamp - self._stamp), 0) if moving else 0.0
-        self._stamp = stamp
+        self._only_slowed &= abs(speed) < self._speed or not moving
+        self._stamp, self._speed = stamp, abs(speed)
         frozen = moving and self._position == (x, y)
+        # A smoothed twist dies away after the pose has stopped, and no way is missed then.
+        if not moving and self._only_slowed:
+            self._missed = 0.0
         # A gap that is short is bridged by the poses, which must then hold the missed way.
         if self._missed and self._position and not frozen:
             bridged = 0 <= to_seconds(stamp - self._kept_stamp) <= self._max_gap
@@ -165,4 +172,5 @@ class FrozenOdometry:
             self._missed += way
             return FROZEN
         self._position, self._kept_stamp, self._missed = (x, y), stamp, 0.0
+        self._only_slowed = True
         return ""

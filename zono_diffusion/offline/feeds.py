@@ -1,6 +1,6 @@
 """The input of a run, from a simulated target or a recording."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
@@ -47,7 +47,7 @@ def endless_feed(config: Config) -> Feed:
     return replace(simulated_feed(config), ticks=MAX_TICKS)
 
 
-def log_feed(config: Config, path: Path) -> Feed:
-    replay = match_log(config, read_recording(path, config))
+def log_feed(config: Config, path: Path, columns: Sequence[str] = ()) -> Feed:
+    replay = match_log(config, read_recording(path, config, columns))
     about = {"log": str(path), "notes": replay.notes}
     return Feed(replay.frames, replay.ticks, replay.start, about, replay.notes, replay.spec)

@@ -1,9 +1,9 @@
-"""What the header of a table means: which column is which, and in what unit."""
+"""What the title of a column means: which field it is, and in what unit."""
 
 import math
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -37,6 +37,8 @@ TIME_UNITS = _units(
         "min minutes": Unit(0, 60),
     }
 )
+SPEED_UNITS = _units({"m_s mps m_s_1": Unit(), "cm_s": Unit(-2), "mm_s": Unit(-3)})
+NO_UNITS = {"": Unit()}  # for plain numbers
 # Words that say nothing about the unit, as in "time (UTC)".
 _FILLERS = frozenset({"utc", "iso", "8601", "unix", "epoch"})
 # Words that make a column another quantity, as in "yaw_rate" or "value_2".
@@ -54,6 +56,9 @@ class Field:
     synonyms: str = ""
     units: Mapping[str, Unit] = field(default_factory=dict)  # empty for a column of names
     required: bool = True
+    auxiliary: bool = False  # if it is unclear, the table is read without it
+    yields_to: tuple[str, ...] = ()  # it is not read beside any of these fields
+    in_own_axes: bool = False  # it is not read unasked once the user has exchanged axes
 
 
 class Column(NamedTuple):
@@ -62,22 +67,24 @@ class Column(NamedTuple):
     position: int
     title: str
     unit: Unit | None
+    negated: bool = False
 
 
-class _Match(NamedTuple):
-    column: Column
+class Match(NamedTuple):
+    unit: Unit | None
     is_synonym: bool
     unknown_unit: str
 
 
-def _words(title: str) -> str:
+def words_of(title: str) -> str:
     """'Range (mm)', 'rangeMm' and 'range_mm' all give 'range_mm'."""
     title = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|[A-Z]{2})", " ", title[:200])
     title = unicodedata.normalize("NFKC", title).casefold()
     return "_".join(re.findall(r"[^\W\d_]+|\d+|°|(?<=.)%", title))
 
 
-def _match(wanted: Field, position: int, title: str, words: str) -> _Match | None:
+def match(wanted: Field, title: str, words: str) -> Match | None:
+    """How a title, whose words are given, fits a field."""
     spellings = [wanted.name, *wanted.synonyms.split()]
     names = [name for name in spellings if f"{words}_".startswith(f"{name}_")]
     if not names:
@@ -86,45 +93,17 @@ def _match(wanted: Field, position: int, title: str, words: str) -> _Match | Non
     after = words[len(name) :].split("_")[1:]
     rest = [word for word in after if word not in _FILLERS]
     # Whatever stands in brackets straight after the name is meant as its unit.
-    unbracketed = _words(re.split(r"[(\[]", title)[0]) != name
+    unbracketed = words_of(re.split(r"[(\[]", title)[0]) != name
     if rest and (not wanted.units or (_QUALIFIER.fullmatch(rest[0]) and unbracketed)):
         return None
     suffix = "_".join(rest).removeprefix("in_")
-    unit = wanted.units.get(suffix)
-    is_synonym = name != wanted.name or rest != after
-    return _Match(Column(position, title, unit), is_synonym, "" if unit else suffix)
+    unit = wanted.units.get(suffix) if suffix else None
+    return Match(unit, name != wanted.name or rest != after, "" if unit else suffix)
 
 
-class Header:
-    """One line of a file, taken as the titles of the columns."""
-
-    def __init__(self, titles: Sequence[str], fields: Sequence[Field]) -> None:
-        self.titles = list(titles)
-        while self.titles and not self.titles[-1]:
-            self.titles.pop()
-        self._words = [_words(title) for title in self.titles]
-        self._fields = fields
-        self.missing = [f.name for f in fields if f.required and not self._matches(f)]
-
-    def columns(self) -> dict[str, Column]:
-        """The column of each field that is present. Raises ValueError where that is unclear."""
-        return {f.name: _choose(f, found) for f in self._fields if (found := self._matches(f))}
-
-    def _matches(self, wanted: Field) -> list[_Match]:
-        found = (_match(wanted, i, self.titles[i], words) for i, words in enumerate(self._words))
-        return [match for match in found if match]
-
-
-def _choose(wanted: Field, matches: list[_Match]) -> Column:
-    understood = [match for match in matches if not match.unknown_unit]
-    best = [match for match in understood if not match.is_synonym] or understood
-    if not best:
-        known = {unit: word for word, unit in reversed(list(wanted.units.items()))}
-        raise ValueError(
-            f"column {quoted(matches[0].column.title)} has the unknown unit "
-            f"{quoted(matches[0].unknown_unit)}; use one of {', '.join(reversed(known.values()))}"
-        )
-    if len(best) > 1:
-        first, second = (quoted(match.column.title) for match in best[:2])
-        raise ValueError(f"both {first} and {second} could be the {wanted.name}; rename one")
-    return best[0].column
+def unknown_unit(wanted: Field, title: str, word: str) -> ValueError:
+    known = {unit: word for word, unit in reversed(list(wanted.units.items()))}
+    return ValueError(
+        f"column {quoted(title)} has the unknown unit {quoted(word)}; "
+        f"use one of {', '.join(reversed(known.values()))}"
+    )

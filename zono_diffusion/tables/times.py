@@ -1,8 +1,9 @@
 """Times in a log, read exactly into integer nanoseconds."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta, timezone
 from decimal import Context, Decimal
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +20,7 @@ _YEAR_2000, _YEAR_2100 = 946_684_800, 4_102_444_800
 _EPOCH_UNITS = {-3: "epoch milliseconds", -6: "epoch microseconds", -9: "epoch nanoseconds"}
 _SECONDS, _ZONED_DATE, _LOCAL_DATE = "seconds", "a date with a zone", "a date without a zone"
 _NAME_THE_UNIT = "name the unit in the header: time_s, time_ms, time_us or time_ns"
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 _EXACT = Context(prec=60)
 _DATE = re.compile(
     r"(?P<day>\d{4}[-/.]\d\d[-/.]\d\d|\d{8})[T _]+(?P<clock>\d\d?:\d\d(?::\d\d)?|\d{6})"
@@ -44,9 +45,13 @@ def _scaled(plain: str, power: int) -> int:
 def _date_stamp(date: re.Match[str]) -> int:
     day, clock, fraction, zone = date.groups("")
     clock = clock.zfill(8 if clock.count(":") == 2 else 5)
-    offset = zone if zone[:1] in ("+", "-") else "Z"
+    digits = re.sub(r"\D", "", day + clock).ljust(14, "0")
+    east = re.sub(r"\D", "", zone).ljust(4, "0")
+    offset = timedelta(hours=int(east[:2]), minutes=int(east[2:])) * (-1 if "-" in zone else 1)
+    year, month, day_of_month = int(digits[:4]), int(digits[4:6]), int(digits[6:8])
+    hour, minute, second = (int(digits[at : at + 2]) for at in (8, 10, 12))
     try:
-        moment = datetime.fromisoformat(f"{re.sub('[/.]', '-', day)}T{clock}{offset}")
+        moment = datetime(year, month, day_of_month, hour, minute, second, 0, timezone(offset))
     except ValueError as error:
         raise ValueError(f"{quoted(date.string)} is not a date: {error}") from None
     seconds = (moment - _EPOCH) // timedelta(seconds=1)
@@ -62,6 +67,8 @@ class TimeColumn:
         self._kind = ""
         self._first_line = 0
         self._all_rounded = True
+        # In nanoseconds: a minute or a second while no cell is written more finely, and else 0.
+        self.whole_unit = 60 * _SECOND
         self._last: tuple[str, int | None] = ("", None)
 
     def read(self, text: str, line: int) -> int | None:
@@ -85,8 +92,22 @@ class TimeColumn:
                 raise ValueError(f"{quoted(text)} reads as {kind}, but {other}")
             self._kind, self._first_line = kind, line
         self._all_rounded = self._all_rounded and _ROUNDED.fullmatch(text) is not None
+        if self.whole_unit:
+            self.whole_unit = min(self.whole_unit, self._whole_unit_of(text))
         self._last = (text, stamp)
         return stamp
+
+    @property
+    def unit_is_assumed(self) -> bool:
+        """Whether the cells are numbers that were taken as seconds for want of a unit."""
+        return self._kind == _SECONDS and not self._unit
+
+    def _whole_unit_of(self, text: str) -> int:
+        if self._kind in (_ZONED_DATE, _LOCAL_DATE) and (date := _DATE.fullmatch(text)):
+            return 0 if date["fraction"] else _SECOND * (60 if len(date["clock"]) < 6 else 1)
+        power, factor = self._unit or Unit(0 if self._kind == _SECONDS else -3)
+        is_whole = text.lstrip("+-").isdecimal() and power == 0 and factor in (1, 60)
+        return int(factor) * _SECOND if is_whole else 0
 
     def doubt(self, stamps: NDArray[np.int64], lines: NDArray[np.int32]) -> Doubt | None:
         """Object to a column whose cells each made sense, but which is no log as a whole."""
@@ -128,4 +149,6 @@ class TimeColumn:
                 if _YEAR_2000 <= size * 10.0**candidate <= _YEAR_2100:
                     power, kind = candidate, name
         stamp = _scaled(plain, 9 + power)
-        return stamp * int(self._unit.factor) if self._unit else stamp, kind
+        if self._unit and self._unit.factor != 1:
+            stamp = round(stamp * Fraction(self._unit.factor))
+        return stamp, kind
