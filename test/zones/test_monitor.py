@@ -39,10 +39,10 @@ class Scene:
         self.monitor, self.nodes = Monitor(config.spec, config.zones), config.zones.nodes
         self._kind = config.spec.new_estimator().region_type
 
-    def hear(self, time, low, high, node=0, status=GUARANTEED, epoch=0, now=None):
+    def hear(self, time, low, high, node=0, status=GUARANTEED, epoch=0, now=None, heading=None):
         region = self._kind.box(np.array([low, -1.0]), np.array([high, 1.0]))
         origin = Origin(self.nodes[node], "", "map", "")
-        estimate = Estimate(origin, to_stamp(time), status, epoch, region)
+        estimate = Estimate(origin, to_stamp(time), status, epoch, region, heading=heading)
         return self.monitor.receive(estimate, to_stamp(time if now is None else now))
 
     def wall(self, now):
@@ -153,6 +153,80 @@ def test_after_the_clock_jumps_back_only_new_sets_count():
     assert scene.doubt(5) is Doubt.NO_SET
     scene.hear(5.1, 0, 1)
     assert scene.wall(5.1).state == "clear"
+
+
+# Three metres long and one wide, about its rear axle.
+TRUCK = [[-0.5, -0.5], [2.5, -0.5], [2.5, 0.5], [-0.5, 0.5]]
+TIP, NORTH = np.hypot(2.5, 0.5), (np.pi / 2, np.pi / 2)
+
+
+@pytest.mark.parametrize(
+    ("heading", "turn_rate", "reach"),
+    [
+        (NORTH, 0, 0.5),
+        # Over the set's age and the look-ahead.
+        (NORTH, 1, 2.5 * np.sin(0.5) + 0.5 * np.cos(0.5)),
+        ((np.pi / 2 - 0.5, 3), 0, 2.5 * np.sin(0.5) + 0.5 * np.cos(0.5)),
+        (NORTH, 7, TIP),
+        (None, 0, TIP),
+    ],
+)
+def test_a_footprint_is_swept_over_every_heading_that_it_can_take(heading, turn_rate, reach):
+    scene = Scene(f"motion.turn_rate={turn_rate}", footprint=TRUCK, look_ahead=0.3)
+    scene.hear(1, 0, 3, heading=heading)
+    assert 7 - 0.5 - reach - 0.01 < scene.wall(1.2).distance <= 7 - 0.5 - reach
+
+
+@pytest.mark.parametrize(
+    ("heading", "state"), [((-0.2, 0.2), "inside"), ((-1.5, 0.2), "possible"), ((2, 3), "clear")]
+)
+def test_the_nose_of_a_footprint_is_in_the_zone_only_if_it_faces_it(heading, state):
+    scene = Scene(footprint=json.dumps(TRUCK))
+    scene.hear(1, 8, 8.5, heading=heading)
+    assert scene.wall(1).state == state
+
+
+def test_without_a_turn_rate_a_heading_holds_only_at_its_instant():
+    scene = linear(0, footprint=TRUCK, look_ahead=0.1)
+    scene.hear(1, 0, 1, heading=NORTH)
+    assert scene.wall(1).distance == pytest.approx(9 - 0.1 - TIP)
+
+
+@pytest.mark.parametrize(
+    "lie",
+    [
+        {"low": 0, "high": 0.1, "heading": (3, 3.1)},
+        {"low": -40, "high": -39},
+        {"low": -9e29, "high": 9e29},
+        {"low": 0, "high": 1, "status": RECOVERING, "epoch": 10**12},
+        {"low": 0, "high": 0.1, "epoch": 10**12},
+    ],
+)
+@pytest.mark.parametrize("liar", [0, 3])
+def test_a_lying_node_neither_clears_a_zone_nor_silences_the_monitor(lie, liar):
+    scene = Scene("faulty_nodes=1", "neighbours=3", footprint=TRUCK)
+    for node in {0, 1, 2, 3} - {liar}:
+        scene.hear(1, 0, 3, node=node, heading=(0, 0))
+    scene.hear(1, node=liar, **lie)
+    assert scene.wall(1).distance == pytest.approx(7 - 2.5)
+
+
+def test_one_node_is_not_believed_where_one_may_lie_but_two_can_withdraw_the_verdict():
+    scene = Scene("faulty_nodes=1", "neighbours=3")
+    scene.hear(1, 0, 1)
+    assert scene.doubt(1) is Doubt.TOO_FEW
+    scene.hear(1, 0, 2, node=1)
+    assert scene.wall(1).distance == pytest.approx(8)
+    for node in 2, 3:
+        scene.hear(1, 0, 1, node=node, status=RECOVERING, epoch=5)
+    assert scene.doubt(1) is Doubt.RECOVERING
+
+
+def test_nodes_of_two_neighbourhoods_can_both_lie():
+    ring = "estimator=tight", "faulty_nodes=1", "neighbours=2"
+    assert with_zones("rotating_target", *ring, polygons={"a": WALL}).zones.faulty == 1
+    with pytest.raises(InputError, match="allows all of these to lie"):
+        with_zones("rotating_target", *ring, polygons={"a": WALL}, nodes=["n1", "n5"])
 
 
 def linear(step, *overrides, **zones):
@@ -336,6 +410,9 @@ def test_a_false_clear_is_counted(tmp_path):
         ({"polygons": {"a": [[0, 0, 0]] * 3}}, r"polygons\.a"),
         ({"polygons": {"a": [[0, 0]] * 1025}}, "1024 corners"),
         ({"robot_radius": -1}, "robot_radius.*negative"),
+        ({"footprint": TRUCK, "robot_radius": 1}, "footprint.*not both"),
+        ({"footprint": "[[0, 1], [1"}, "footprint.*expected corners"),
+        ({"footprint": [[0, 0], [1, 1], [1, 0], [0, 1]]}, "footprint.*crosses"),
         ({"robot_radus": 1}, "robot_radius"),
         ({"max_age": 0.01}, "max_age.*period"),
         ({"look_ahead": 500}, "look_ahead.*1000 periods"),
