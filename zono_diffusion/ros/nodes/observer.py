@@ -23,7 +23,7 @@ from zono_diffusion.observer.observer import Observer
 from zono_diffusion.phrases import near_match, quoted
 from zono_diffusion.ros.inputs.subscriptions import DEFAULT_TOPICS, attach_inputs
 from zono_diffusion.ros.nodes.initial_pose import take_initial_pose
-from zono_diffusion.ros.nodes.observer_group import Group, Station
+from zono_diffusion.ros.nodes.observer_group import Deferring, Group, Round, Station
 from zono_diffusion.ros.nodes.reading_requests import ReadingRequest
 from zono_diffusion.ros.outputs.diagnostics import Reporter
 from zono_diffusion.ros.outputs.publishers import Outputs
@@ -51,7 +51,7 @@ class ObserverNode(Node):
         super().__init__(ros_name(name), **options)
         declare_config(self)
         texts_parameter(self, "node", _NODE_HELP)
-        self.group = group or Group(self)
+        self.group = group or Group(self, config.spec)
         self._spec, self._name = config.spec, name
         self._health = {target: Health() for target in config.targets}
         self._stations: dict[str, Station] = {}
@@ -70,8 +70,9 @@ class ObserverNode(Node):
                 qos.LINK,
             )
         self.create_service(Trigger, topic_of(name, "", "reset"), self._on_reset)
+        sensing = Deferring(self, self.group, self._needs_readings)
         self._listen_to_sensors = attach_inputs(
-            self, config, name, self._observers, self.group.now, self._wake
+            sensing, config, name, self._observers, self.group.now, self._wake
         )
         self._requests = [
             ReadingRequest(self, service, stream.name, self._health[stream.target])
@@ -87,9 +88,11 @@ class ObserverNode(Node):
                 decoder = Decoder(self._spec)
                 readings = Measurements, MEASUREMENTS, decoder.batch
                 for kind, leaf, decode in readings, (Zonotope, SHARED, decoder.estimate):
-                    self._listen(sender, ear, Topic(kind, topic_of(sender, target, leaf), decode))
+                    topic = Topic(kind, topic_of(sender, target, leaf), decode)
+                    self._listen(sender, ear, topic, station.rounds[leaf])
 
     def destroy_node(self) -> None:
+        self.group.now()
         self._reporter.publish_last()
         super().destroy_node()
 
@@ -98,18 +101,22 @@ class ObserverNode(Node):
         self._observers[target] = observer
         return observer
 
-    def _listen(self, sender: str, ear: Ear, topic: Topic) -> None:
+    def _listen(self, sender: str, ear: Ear, topic: Topic, round_: Round) -> None:
         if not self.group.join(self.resolve_topic_name(topic.name), Link(sender, ear)):
-            self._remote_links.append(RemoteLink(sender, ear, self, topic, self._spec))
+            node = Deferring(self, self.group, lambda _: round_.completed_by(sender))
+            self._remote_links.append(RemoteLink(sender, ear, node, topic, self._spec))
+
+    def _needs_readings(self, now: int) -> bool:
+        return any(now >= station.needs_readings_from for station in self._stations.values())
 
     def _receive(self, station: Station, message: NeighbourMessage, now: int) -> None:
         station.observer.receive(message, now)
-        self.group.after_input(station, now)
+        self.group.stir(station)
 
     def _wake(self) -> None:
-        if now := self.group.last_now:
-            for station in self._stations.values():
-                self.group.after_input(station, now)
+        for station in self._stations.values():
+            self.group.stir(station)
+        self.group.work()
 
     def _upkeep(self) -> None:
         for link in self._remote_links:
@@ -147,7 +154,7 @@ class ObserverNode(Node):
 
 def _service_of(stream: Stream) -> str | None:
     """Its name takes {sensor} and {target} as a topic does."""
-    service = getattr(stream.source, "request", None)
+    service = stream.source.request
     return service and source_topic(stream.name, Source(topic=service), stream.target)
 
 
