@@ -1,6 +1,6 @@
 # A TurtleBot under Nav2: AMCL's pose is the sensor, and wheel odometry bounds the motion between
 # two poses. It runs live beside Nav2, or on a bag:  zono-diffusion replay nav2 BAG --out DIR
-# docs/robot.md explains the keys.
+# docs/nav2.md explains the keys.
 version: 1
 estimator: tight
 period: 0.1
@@ -21,5 +21,6 @@ nodes:
     sensor:
       type: position
       topic: /amcl_pose
+      request: /request_nomotion_update   # a parked AMCL is silent until it is asked
       sigmas: 3             # the set holds the robot as long as AMCL errs by less than this
       bound: 1.0            # metres, for a pose whose covariance is not filled in

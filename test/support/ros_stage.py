@@ -72,7 +72,8 @@ class Stage:
     def start(self, *names):
         self.follow(*names)
         more = {"overrides": self.overrides} if self.overrides else {}
-        return self.live.start("observer", config=self.path, node=names, use_sim_time=True, **more)
+        more |= {"use_sim_time": True, "diagnostics_period": 0.2}
+        return self.live.start("observer", config=self.path, node=names, **more)
 
     def begin(self, tick=1000):
         """Runs ticks without readings until every topic works."""

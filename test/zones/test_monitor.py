@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import shapely
 from public_logs import DATA, needs_logs
+from sweeps import count
 
 from zono_diffusion.configuration.loader import load_config
 from zono_diffusion.errors import BadMessageError, InputError
@@ -345,9 +346,9 @@ def zones_across(path):
 @pytest.mark.parametrize(
     ("log", "ticks", "period", "speed", "sensor", "budget"),
     [
-        ("labyrinth", 400, 0.128, 0.55, {"scale": 1.055, "error": [-0.4, 0.75]}, 0),
+        ("labyrinth", count(150, 400), 0.128, 0.55, {"scale": 1.055, "error": [-0.4, 0.75]}, 0),
         ("cuhk", 200, 0.05, 0.7, {"scale": 1.01, "error": [-0.15, 0.65]}, 4),
-        ("plaza", 900, 0.5, 3.8, {"scale": 1.069, "error": [-2.3, 2.3]}, 0),
+        ("plaza", count(300, 900), 0.5, 3.8, {"scale": 1.069, "error": [-2.3, 2.3]}, 0),
     ],
 )
 def test_no_zone_is_clear_with_a_real_robot_in_it(

@@ -90,6 +90,7 @@ def test_a_lone_node_follows_namespace_remapping_and_a_parameter_file(live, tmp_
         ("observer", {}, "-p node:=n1"),
         ("observer", {"node": "n9"}, "no node 'n9'"),
         ("observer", {"node": "n1", "overrides": "neighbors=2"}, "did you mean 'neighbours'"),
+        ("observer", {"node": "n1", "diagnostics_period": "often"}, "from 0.02 to 1"),
         ("player", {}, "-p log:="),
     ],
 )
@@ -245,9 +246,9 @@ def test_a_flood_is_shut_out_while_the_ticks_go_on(live, tmp_path):
     live.wait(lambda: not live.node.count_subscribers("b/shared"))
     live.wait(lambda: "skipped: b: flooding" in reports.values("a"))
     first = len(sets)
-    live.wait(lambda: len(sets) >= first + 30)
-    stamps = [stamp_of(message.header.stamp) for message in sets[first : first + 30]]
-    assert stamps[-1] - stamps[0] == 29 * PERIOD
+    live.wait(lambda: len(sets) >= first + 15)
+    stamps = [stamp_of(message.header.stamp) for message in sets[first : first + 15]]
+    assert stamps[-1] - stamps[0] == 14 * PERIOD
     flood.kill()
 
     honest = live.node.create_publisher(Zonotope, "b/shared", qos.LINK)

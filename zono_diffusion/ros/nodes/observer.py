@@ -31,6 +31,7 @@ from zono_diffusion.ros.runtime.process import (
     as_texts,
     declare_config,
     every,
+    parameter,
     spin,
     texts_parameter,
 )
@@ -40,8 +41,8 @@ from zono_diffusion.ros.wire.links import Ear, Link, RemoteLink, Topic
 from zono_diffusion.ros.wire.topics import MEASUREMENTS, SHARED
 
 _NODE_HELP = "the node of the configuration to run, or a list of them"
-_PARAMETERS = ("config", "overrides", "node", DEFAULT_TOPICS, "use_sim_time")
-_UPKEEP_SECONDS = 1.0
+_REPORTS, _REPORTS_HELP = "diagnostics_period", "seconds between two reports, from 0.02 to 1"
+_PARAMETERS = ("config", "overrides", "node", DEFAULT_TOPICS, _REPORTS, "use_sim_time")
 
 
 class ObserverNode(Node):
@@ -79,7 +80,10 @@ class ObserverNode(Node):
             for stream in input_streams(config, self._spec.by_name[name].sensors)
             if (service := _service_of(stream))
         ]
-        every(self, _UPKEEP_SECONDS, self._upkeep)
+        seconds = parameter(self, _REPORTS, 1.0, _REPORTS_HELP)
+        if not (isinstance(seconds, int | float) and 0.02 <= seconds <= 1):
+            raise InputError(f"the parameter {_REPORTS} must be the {_REPORTS_HELP}")
+        every(self, seconds, self._upkeep)
 
     def connect(self) -> None:
         for target, station in self._stations.items():

@@ -18,7 +18,7 @@ class ReadingRequest:
         self._pending: Any = None
 
     def repeat(self) -> None:
-        """Call it about once a second."""
+        """Call it now and then."""
         health = self._health
         readings, starts = health.readings[self._sensor], health.recoveries + health.clock_jumps
         if starts != self._starts:
