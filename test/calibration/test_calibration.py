@@ -20,7 +20,7 @@ from range_logs import (
     write_csv,
 )
 
-from zono_diffusion.calibration.bucket import keeps_budget, least_bound
+from zono_diffusion.calibration.bounds.bucket import keeps_budget, least_bound
 from zono_diffusion.calibration.site import nearest_links
 from zono_diffusion.calibration.truth import Truth
 from zono_diffusion.cli.main import main
@@ -253,7 +253,7 @@ def test_an_unwritable_place_is_refused_before_the_fit(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("change", "options", "cause"),
     [
-        (lambda t, a, r: 65.535 if a == "c" and t % 5 < 1 else r, "", "'c' reads exactly 65.535"),
+        (lambda t, a, r: 42.5 if a == "c" and t % 5 < 1 else r, "", "'c' reads exactly 42.5"),
         (lambda t, a, r: t * 97 % 30 if a == "b" else r, "", "the errors of 'b' are"),
         (lambda t, a, r: r, "--speed 0.1", "raise --speed"),
         (lambda t, a, r: 1000 * r, "--error 0.3 --speed 1", "range_mm"),

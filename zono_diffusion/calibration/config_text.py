@@ -5,16 +5,35 @@ import math
 import re
 import textwrap
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
-from zono_diffusion.calibration.proposal import Proposal, RangeBounds
-from zono_diffusion.calibration.site import Site
+from zono_diffusion.calibration.proposal import Proposal
+from zono_diffusion.calibration.site import Kind
 from zono_diffusion.configuration.loader import FORMAT_VERSION
 from zono_diffusion.configuration.yaml_file import parse_yaml
+from zono_diffusion.errors import InputError
+from zono_diffusion.models.speed_bound import OdometryBounds
+from zono_diffusion.phrases import quoted
 
 _COMMENT_COLUMN, _WIDTH = 28, 100
 _PLAIN = re.compile(r"[A-Za-z_/][\w/]*", re.ASCII)
+# A sensor's bearings must span less than pi.
+_WIDEST_BEARING = 1.57
+_ODOMETRY_COMMENTS = {
+    "drift": "its greatest error per metre reported",
+    "creep": "and per second",
+    "max_gap": "across a longer gap, speed counts",
+    "turn_per_metre": "how fast its frame can turn, in rad",
+    "turn_per_second": "drop all turn_per keys to use only its distance",
+    "jolt": "in m/s: a step this abrupt has no direction",
+    "scale": "true metres per metre reported",
+    "slack": "in metres, once for a stretch of any length",
+    "yaw_error": "how far its yaw can be from that of its frame",
+}
+# These are no bounds, or bounds that are safer when smaller.
+_ODOMETRY_EXACT, _ODOMETRY_DOWN = ("scale", "yaw_bias"), ("jolt",)
+_ODOMETRY_OPTIONAL = ("scale", "slack", "yaw_error", "yaw_bias")
 
 
 @dataclass(frozen=True)
@@ -44,10 +63,15 @@ def _network(proposal: Proposal) -> Iterator[str]:
     yield f"version: {FORMAT_VERSION}"
     yield "estimator: tight"
     yield _line(f"period: {_flow(site.period)}", "seconds between two sets")
+    if site.faulty_nodes:
+        why = "of a node and its neighbours, so many may be wrong for good"
+        yield _line(f"faulty_nodes: {site.faulty_nodes}", why)
     if site.is_full_mesh:
         yield _line(f"neighbours: {len(site.sensors) - 1}", "every node hears every other")
     if site.dimension == 2:
-        yield _line(f"tag_height: {_flow(site.tag_height)}", "counts where an anchor has a z")
+        yield _line(
+            f"tag_height: {_flow(round(site.tag_height, 6))}", "counts where an anchor has a z"
+        )
     yield "# [low, high] per axis. The robot must be in here whenever a node starts or restarts."
     yield f"workspace: {_flow(proposal.workspace.tolist())}"
 
@@ -58,17 +82,15 @@ def _motion(proposal: Proposal, kept: Kept) -> Iterator[str]:
     if not (odometry := proposal.odometry):
         return
     yield "odometry:"
-    yield _line(f"  drift: {_up(odometry.drift)}", "its greatest error per metre reported")
-    yield _line(f"  creep: {_up(odometry.creep)}", "and per second")
-    yield _line(f"  max_gap: {_up(odometry.max_gap)}", "across a longer gap, speed counts")
-    if odometry.bounds_heading:
-        turns = odometry.turn_per_metre or 0.0, odometry.turn_per_second or 0.0
-        yield _line(f"  turn_per_metre: {_up(turns[0])}", "how fast its frame can turn, in rad")
-        yield _line(f"  turn_per_second: {_up(turns[1])}", "drop both to use only its distance")
-    if odometry.jolt is not None:
-        yield _line(
-            f"  jolt: {_down(odometry.jolt)}", "in m/s: a step this abrupt has no direction"
-        )
+    for key in (each.name for each in fields(OdometryBounds)):
+        value = getattr(odometry, key)
+        if value is None or (value == getattr(OdometryBounds, key) and key in _ODOMETRY_OPTIONAL):
+            continue
+        rounded = _down if key in _ODOMETRY_DOWN else _up
+        setting = f"  {key}: {_flow(round(value, 5)) if key in _ODOMETRY_EXACT else rounded(value)}"
+        yield _line(setting, _ODOMETRY_COMMENTS[key]) if key in _ODOMETRY_COMMENTS else setting
+    if delay := proposal.site.odometry_delay:
+        yield _line(f"  delay: {_flow(round(delay, 6))}", "seconds by which its stamps lag")
     yield from (f"  {key}: {_flow(value)}" for key, value in kept.odometry.items())
 
 
@@ -85,34 +107,62 @@ def _outliers(proposal: Proposal) -> Iterator[str]:
 
 def _nodes(proposal: Proposal, kept: Kept) -> Iterator[str]:
     site = proposal.site
-    yield "# reading = scale * distance + bias + e. The lower and the upper bound on e are those"
-    yield "# of error, plus those of error_per_metre times the distance."
-    yield "sensor_defaults:"
-    yield f"  scale: {_flow(round(proposal.scale, 5))}"
-    if not any(kept.sensors.values()):
-        yield _line("  # topic: /uwb/{sensor}", "to run on a robot, name its topics")
+    if site.are(Kind.RANGE).any():
+        yield "# A range = scale * distance + bias + e. The lower and the upper bound on e are"
+        yield "# those of error, plus those of error_per_metre times the distance."
+        if any(bounds.means for bounds in proposal.bounds.values()):
+            yield "# means bounds the mean of e over so many successive readings."
+        yield "sensor_defaults:"
+        yield f"  scale: {_flow(round(proposal.scale, 5))}"
+        if not any(kept.sensors.values()):
+            yield _line("  # topic: /uwb/{sensor}", "to run on a robot, name its topics")
     yield "nodes:"
-    for node, anchors in site.sensors.items():
+    for node, names in site.sensors.items():
         yield f"  {_flow(node)}:"
         own = {} if site.is_full_mesh else {"neighbours": site.neighbours[node]}
         yield from (f"    {k}: {_flow(v)}" for k, v in (own | kept.nodes.get(node, {})).items())
-        if anchors == [node]:
+        if names == [node]:
             yield "    sensor:"
-            yield from (f"      {x}" for x in _sensor(site, node, proposal.bounds[node], kept))
+            yield from (f"      {line}" for line in _sensor(proposal, node, kept))
             continue
-        yield "    sensors:" + ("" if anchors else " []")
-        for name in anchors:
+        yield "    sensors:" + ("" if names else " []")
+        for name in names:
             yield f"      - name: {_flow(name)}"
-            yield from (f"        {x}" for x in _sensor(site, name, proposal.bounds[name], kept))
+            yield from (f"        {line}" for line in _sensor(proposal, name, kept))
 
 
-def _sensor(site: Site, name: str, bounds: RangeBounds, kept: Kept) -> Iterator[str]:
-    yield f"anchor: {_flow(site.anchors[name].tolist())}"
-    yield f"bias: {_flow(round(float(bounds.bias), 5))}"
-    yield f"error: [{_down(bounds.error[0])}, {_up(bounds.error[1])}]"
-    if any(slopes := bounds.error_per_metre):
-        yield f"error_per_metre: [{_down(slopes[0])}, {_up(slopes[1])}]"
+def _sensor(proposal: Proposal, name: str, kept: Kept) -> Iterator[str]:
+    device, bounds = proposal.site.devices[name], proposal.bounds[name]
+    low, high = bounds.error
+    if device.kind is not Kind.RANGE:
+        yield f"type: {device.kind.value}"
+    if device.kind is Kind.BEARING and high - low > 2 * _WIDEST_BEARING:
+        raise InputError(
+            f"the bearings of {quoted(name)} do not point at its anchor; they must be in radians, "
+            "anticlockwise from the robot's x axis"
+        )
+    if device.anchor is None:
+        yield f"{'sigmas' if device.uses_covariance else 'bound'}: {_up(high)}"
+    else:
+        yield f"anchor: {_flow(device.anchor.tolist())}"
+        yield f"bias: {_flow(round(float(bounds.bias), 5))}"
+        yield f"error: {_interval(bounds.error)}"
+    if any(bounds.error_per_metre):
+        yield f"error_per_metre: {_interval(bounds.error_per_metre)}"
+    if bounds.means:
+        yield "means:"
+        yield from (f"  {count}: {_interval(pair)}" for count, pair in bounds.means.items())
+    if bounds.yaw is not None:
+        yield f"yaw_bound: {_up(bounds.yaw)}"
+    if any(device.offset):
+        yield f"offset: {_flow(device.offset)}"
+    if device.delay:
+        yield f"delay: {_flow(device.delay)}"
     yield from (f"{key}: {_flow(value)}" for key, value in kept.sensors.get(name, {}).items())
+
+
+def _interval(pair: tuple[float, float]) -> str:
+    return f"[{_down(pair[0])}, {_up(pair[1])}]"
 
 
 def _line(setting: str, comment: str) -> str:

@@ -1,4 +1,4 @@
-"""A proposal from stated bounds, for a site that has no log with truth."""
+"""A proposal from stated bounds, for a site that has no log to fit them to."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from zono_diffusion.calibration.odometry import default_gap
-from zono_diffusion.calibration.proposal import Proposal, RangeBounds, Tolerance
-from zono_diffusion.calibration.site import Site
+from zono_diffusion.calibration.proposal import Bounds, Proposal, Tolerance
+from zono_diffusion.calibration.site import Kind, Site
 from zono_diffusion.errors import InputError
 from zono_diffusion.models.speed_bound import OdometryBounds
+from zono_diffusion.phrases import quoted
 from zono_diffusion.sets.arrays import Floats
 from zono_diffusion.tables.series import Track
 
@@ -27,6 +28,8 @@ class Datasheet:
 
 
 def from_datasheet(site: Site, sheet: Datasheet, tracks: Sequence[Track]) -> Proposal:
+    if others := [name for name, d in site.devices.items() if d.kind is not Kind.RANGE]:
+        raise InputError(f"--error bounds ranges only, and {quoted(others[0])} is no range")
     _check_unit(site, tracks)
     odometry = None
     if sheet.drift is not None:
@@ -36,7 +39,7 @@ def from_datasheet(site: Site, sheet: Datasheet, tracks: Sequence[Track]) -> Pro
     workspace = site.workspace_around(
         np.vstack([site.points(), *(_reach(site, t) for t in tracks)])
     )
-    bounds = dict.fromkeys(site.anchors, RangeBounds(0.0, sheet.error))
+    bounds = dict.fromkeys(site.anchors, Bounds(0.0, sheet.error))
     return Proposal(site, workspace, sheet.speed, odometry, sheet.tolerance, 1.0, bounds)
 
 

@@ -1,7 +1,6 @@
 """The values that calibration writes."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from zono_diffusion.calibration.site import Site
 from zono_diffusion.estimators.base import OutlierBudget
@@ -9,12 +8,15 @@ from zono_diffusion.models.speed_bound import OdometryBounds
 from zono_diffusion.sets.arrays import Floats
 
 
-class RangeBounds(NamedTuple):
-    """One anchor's. Both pairs are (lower, upper)."""
+@dataclass(frozen=True)
+class Bounds:
+    """One sensor's. Pairs are (lower, upper). A position's error is in metres, or in deviations."""
 
     bias: float
     error: tuple[float, float]
     error_per_metre: tuple[float, float] = (0.0, 0.0)
+    means: dict[int, tuple[float, float]] = field(default_factory=dict)
+    yaw: float | None = None
 
 
 @dataclass(frozen=True)
@@ -39,4 +41,18 @@ class Proposal:
     odometry: OdometryBounds | None
     tolerance: Tolerance
     scale: float
-    bounds: dict[str, RangeBounds]  # by anchor
+    bounds: dict[str, Bounds]  # by sensor
+
+
+@dataclass(frozen=True)
+class PathDoubt:
+    """How far a fitted path can be from the true one. The defaults are those of real truth."""
+
+    # The path has absorbed part of each error, so errors are this many times the residuals.
+    widening: float = 1.0
+    # Deviations of the position along a line of sight, in metres: the part that a wrong scale or
+    # bias causes, and all of it.
+    systematic: float = 0.0
+    metres: float = 0.0
+    # The deviation of the yaw.
+    radians: float = 0.0

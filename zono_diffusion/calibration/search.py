@@ -1,165 +1,179 @@
-"""Chooses the outlier budget and the use of odometry on a part of the log that no fit saw."""
+"""Searches for the outlier budget, its leak and the use of odometry that give the least sets."""
 
+import math
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from zono_diffusion.calibration.evidence import Evidence, part_of
-from zono_diffusion.calibration.faults import check_faults
-from zono_diffusion.calibration.fit import Fit, OdometryUse
+from zono_diffusion.calibration.bounds.fit import Fit, OdometryUse
+from zono_diffusion.calibration.bounds.margins import FOLDS
 from zono_diffusion.calibration.proposal import Proposal, Tolerance
-from zono_diffusion.calibration.site import Site
-from zono_diffusion.calibration.trial import Outcome, try_out
+from zono_diffusion.calibration.trial import Course, Outcome
 from zono_diffusion.errors import InputError
 from zono_diffusion.estimators.base import OutlierBudget
-from zono_diffusion.models.stamps import to_seconds, to_stamp
+from zono_diffusion.models.stamps import to_seconds
+from zono_diffusion.scoring.score import percent
 from zono_diffusion.sets.arrays import Integers
 
-LEAST_READINGS, LEAST_SECONDS = 500, 20.0
-# In seconds. Sparser truth cuts corners, and so hides the top speed.
-_SPARSEST_TRUTH = 2.0
-_FITTED_SHARE, _LEAST_TRIED = 2 / 3, 50
-# Limits the time that a trial takes on a long log or a large network.
-_MOST_TICKS, _MOST_NODE_TICKS = 3_000, 12_000
-# Each is a budget, and the readings per leak.
-_SHARED = ((1, 32), (2, 16), (4, 8))
-_PER_NODE = ((1, 16), (2, 8), (3, 6), (4, 6))
+# The steps of the search: budgets, and the readings per leak.
+_BUDGETS = (1, 2, 3, 4, 5, 6, 8, 12, 16)
+_READINGS = (3, 4, 6, 8, 12, 16, 24, 32, 64, 128, 256)
+_MOST_TRIALS = 16
+# No descent starts from a choice whose area is this many times the least so far.
+_HOPELESS = 1.4
+# The descent ends when the trials have had the processor for this share of the log's duration.
+_TIME_SHARE = 0.3
+# A more lenient choice is worth a trial only if its bounds are narrower by this share.
+_NARROWER = 0.97
 # A node must use up its budget within this many seconds of the robot being carried off.
 _LONGEST_DOUBT = 0.6
-# Cuts a second at one node. More would strain a small board.
-_MOST_CUTS = 2_500
+# Cuts a second at one node, by dimension. More would strain a small board.
+_MOST_CUTS = {2: 2_500, 3: 250}
 # A budget guards against spikes that the log did not have. Its first reading is worth this much
-# area, and each further one that much.
-_FIRST_BONUS, _FURTHER_BONUS = 1.1, 1.04
+# area, and each doubling that much.
+_FIRST_BONUS, _DOUBLING_BONUS = 1.1, 1.04
 # Using the odometry's heading is one more assumption, so it must gain this much.
 _HEADING_PENALTY = 1.1
+
+COLUMNS = "outlier budget", "odometry", "width", "folds", "inside", "restarts", "area, m2"
 
 
 @dataclass(frozen=True)
 class Trial:
-    """`unseen` is of bounds fitted without the part tried. `final` is of those to be written."""
-
     proposal: Proposal
     use: OdometryUse
-    unseen: Outcome
-    final: Outcome
+    width: float  # between the bounds of the first channel
+    folds_held: int
+    outcome: Outcome
+
+    @property
+    def cells(self) -> tuple[str, ...]:
+        """Its row under COLUMNS."""
+        outcome = self.outcome
+        return (
+            *(str(self.proposal.tolerance), self.use.value, f"{self.width:.3g}"),
+            *(f"{self.folds_held}/{FOLDS}", percent(outcome.containment), str(outcome.recoveries)),
+            f"{outcome.median_area:.3g}",
+        )
 
     @property
     def rank(self) -> tuple[float, int, float]:
-        budget = self.proposal.tolerance.outliers.budget
-        bonus = _FIRST_BONUS * _FURTHER_BONUS ** (budget - 1) if budget else 1
+        budget, outcome = self.proposal.tolerance.outliers.budget, self.outcome
+        bonus = _FIRST_BONUS * _DOUBLING_BONUS ** math.log2(budget) if budget else 1
         penalty = _HEADING_PENALTY if self.use is OdometryUse.HEADING else 1
-        containment = min(self.unseen.containment, self.final.containment)
-        recoveries = self.unseen.recoveries + self.final.recoveries
-        return -containment, recoveries, self.final.median_area * penalty / bonus
+        return -outcome.containment, outcome.recoveries, outcome.median_area * penalty / bonus
 
 
-@dataclass(frozen=True)
-class Calibration:
-    chosen: Trial
-    doubts: list[str]  # what the user should know before relying on the choice
+class _Step(NamedTuple):
+    """A place in the search: indices into the budgets and the readings per leak."""
+
+    shared: bool
+    budget: int
+    readings: int
 
 
-def calibrate(
-    site: Site,
-    evidence: Evidence,
-    speed: float | None = None,
-    on_trial: Callable[[Trial], None] = lambda _: None,
-) -> Calibration:
-    """A given `speed` replaces the fitted one."""
-    fitted, unseen = _split(site, evidence)
-    partial, whole = Fit(site, fitted, speed), Fit(site, evidence, speed)
-    doubts = check_faults(whole, evidence, list(site.anchors), speed)
-    if partial.is_standing and speed is None:
-        # Otherwise every choice would fail once the robot drives off.
-        partial = Fit(site, fitted, whole.speed(OdometryUse.NONE))
-    trials: list[Trial] = []
+class Search:
+    """Descends from one start per scope of the budget. The bounds come from the residuals, which
+    is cheap, so a choice is replayed only if they are narrower than those of a stricter one."""
 
-    def attempt(tolerance: Tolerance, use: OdometryUse) -> None:
-        early, final = partial.proposal(tolerance, use), whole.proposal(tolerance, use)
-        if early and final:
-            trials.append(Trial(final, use, try_out(early, unseen), try_out(final, unseen)))
-            on_trial(trials[-1])
+    def __init__(self, fit: Fit, course: Course, on_trial: Callable[[Trial], None]) -> None:
+        self._fit, self._course, self._on_trial = fit, course, on_trial
+        self._tried: dict[tuple[Tolerance, OdometryUse], Trial | None] = {}
+        scopes = (True, False) if len(fit.site.sensors) > 1 else (True,)
+        stamps = fit.evidence.stamps
+        self._deadline = time.process_time() + _TIME_SHARE * float(fit.evidence.times[-1])
+        self._rates = {s: [_rate(stamps[rows]) for rows in fit.groups(s)] for s in scopes}
 
-    usual = OdometryUse.DISTANCE
-    if not all(fit.supports(usual) for fit in (partial, whole)):
-        usual = OdometryUse.NONE
-    for tolerance in _tolerances(site, evidence):
-        attempt(tolerance, usual)
-    if not trials:
-        raise InputError(
-            f"{evidence.log.path}: the ranges do not follow the distance from the anchors to the "
-            f"truth (the fitted scale is {whole.line.scale:.3g}); check units, frames and clocks"
-        )
-    best = min(trials, key=lambda trial: trial.rank)
-    for use in (OdometryUse.HEADING, OdometryUse.NONE) if usual is OdometryUse.DISTANCE else ():
-        attempt(best.proposal.tolerance, use)
-    best = min(trials, key=lambda trial: trial.rank)
-    if best.unseen.containment < 1 or best.unseen.recoveries:
-        doubts.append(
-            "no choice held throughout the unseen part, so expect misses; record a longer log"
-        )
-    return Calibration(best, doubts)
+    def trials(self) -> list[Trial]:
+        """Every trial made, with the best first."""
+        uses = [use for use in OdometryUse if use is OdometryUse.NONE or self._fit.odometry(use)]
+        use = uses[-1]
+        self._attempt(Tolerance(), use)
+        starts = [step for shared in self._rates if (step := self._start(shared))]
+        ranked = [(trial.rank, step) for step in starts if (trial := self._at(step, use))]
+        for rank, step in sorted(ranked)[:1]:
+            if rank[-1] < _HOPELESS * self._found()[0].rank[-1]:
+                self._descend(step, use)
+        if not (found := self._found()):
+            raise InputError(
+                f"{self._fit.evidence.log.path}: the ranges do not follow the distance from the "
+                f"anchors to the truth (the fitted scale is {self._fit.scale:.3g}); check units, "
+                "frames and clocks"
+            )
+        for other in uses[:-1]:
+            self._attempt(found[0].proposal.tolerance, other)
+        return self._found()
 
+    def _found(self) -> list[Trial]:
+        return sorted(filter(None, self._tried.values()), key=lambda trial: trial.rank)
 
-def check_enough(evidence: Evidence, site: Site) -> None:
-    if not evidence.truths:
-        raise InputError(
-            f"{evidence.log.path}: it has no truth to fit bounds to; add truth, or give datasheet "
-            "values with --error and --speed"
-        )
-    if site.dimension > evidence.positions.shape[1]:
-        raise InputError(f"{evidence.log.path}: the network is 3-D, but the truth has no z")
-    if (spacing := max(truth.spacing for truth in evidence.truths.values())) > _SPARSEST_TRUTH:
-        raise InputError(
-            f"{evidence.log.path}: the truth has a sample every {spacing:.3g} s, and one every "
-            f"{_SPARSEST_TRUTH:g} s is needed; or give datasheet values with --error and --speed"
-        )
-    count = len(evidence.stamps)
-    seconds = float(evidence.times[-1]) if count else 0.0
-    if count < LEAST_READINGS or seconds < LEAST_SECONDS:
-        needed = max(LEAST_SECONDS, seconds * LEAST_READINGS / count) if count > 1 else None
-        advice = f"record at least {np.ceil(needed):g} s at this rate" if needed else "record more"
-        raise InputError(
-            f"{evidence.log.path}: too short to support bounds: it has {count} readings with "
-            f"truth over {seconds:.3g} s, and at least {LEAST_READINGS} over {LEAST_SECONDS:g} s "
-            f"are needed; {advice}, or give datasheet values with --error and --speed"
-        )
+    def _start(self, shared: bool) -> _Step | None:
+        """The least budget that gets past the spikes: no greater one halves the excess width."""
+        readings = _READINGS.index(16 if shared else 8)
+        steps = [_Step(shared, budget, readings) for budget in range(len(_BUDGETS))]
+        widths = {s: self._width(s) for s in steps if self._tolerance(s)}
+        return next((s for s in widths if widths[s] <= 1.5 * min(widths.values())), None)
 
+    def _descend(self, step: _Step, use: OdometryUse) -> None:
+        while here := self._at(step, use):
+            trials = ((near, self._at(near, use)) for near in self._around(step))
+            better = next((n for n, trial in trials if trial and trial.rank < here.rank), None)
+            if better is None:
+                return
+            step = better
 
-def _split(site: Site, evidence: Evidence) -> tuple[Evidence, Evidence]:
-    stamps = evidence.stamps
-    ticks = min(_MOST_TICKS, max(_MOST_NODE_TICKS // len(site.sensors), 200))
-    later, length = stamps[int(_FITTED_SHARE * len(stamps)) :], ticks * to_stamp(site.period)
-    counts = later.searchsorted(later + min(length, later[-1] - later[0] + 1)) - np.arange(
-        len(later)
-    )
-    # Where the readings pause right after the fitted part, the trial starts after the pause.
-    start = int(later[0 if counts[0] >= _LEAST_TRIED else counts.argmax()])
-    spans = (int(stamps[0]), int(later[0])), (start, start + length)
-    fitted, unseen = (Evidence.of(part_of(evidence.log, *s), list(site.anchors)) for s in spans)
-    if min(len(fitted.stamps), len(unseen.stamps)) < _LEAST_TRIED:
-        raise InputError(
-            f"{evidence.log.path}: a trial of {ticks} ticks of {site.period:g} s would have under "
-            f"{_LEAST_TRIED} readings with truth; give a longer --period, or a log with fewer gaps"
-        )
-    return fitted, unseen
+    def _around(self, step: _Step) -> Iterator[_Step]:
+        """In each direction, the nearest step that can be better."""
+        width = self._width(step)
+        for budgets, readings in (0, -1), (1, 0), (0, 1), (-1, 0):
+            if len(self._tried) >= _MOST_TRIALS or time.process_time() > self._deadline:
+                return
+            near, lenient = step, budgets > 0 or readings < 0
+            while True:
+                near = _Step(step.shared, near.budget + budgets, near.readings + readings)
+                if not self._tolerance(near):
+                    break
+                if not lenient or self._width(near) < _NARROWER * width:
+                    yield near
+                    break
 
-
-def _tolerances(site: Site, evidence: Evidence) -> Iterator[Tolerance]:
-    yield Tolerance()
-    for shared, budgets in (True, _SHARED), (False, _PER_NODE):
-        rates = [_rate(evidence.stamps[rows]) for rows in evidence.groups(site, shared)]
+    def _tolerance(self, step: _Step) -> Tolerance | None:
+        if not (0 <= step.budget < len(_BUDGETS) and 0 <= step.readings < len(_READINGS)):
+            return None
+        rates, budget = self._rates[step.shared], _BUDGETS[step.budget]
         rate = float(np.median(rates))
-        for budget, readings in budgets if rate > 0 else ():
-            prompt = shared or (budget + 1) / rate <= _LONGEST_DOUBT
-            if prompt and (budget + 1) * max(rates) <= _MOST_CUTS:
-                leak = float(f"{min(max(readings / rate, 1e-3), 1e3):.2g}")
-                yield Tolerance(OutlierBudget(budget, leak), shared)
+        if not rate > 0 or (budget + 1) * max(rates) > _MOST_CUTS[self._fit.site.dimension]:
+            return None
+        # A small shared budget is the only guard that slow sensors can have.
+        if (budget + 1) / rate > _LONGEST_DOUBT and not (step.shared and budget <= 4):
+            return None
+        leak = float(f"{min(max(_READINGS[step.readings] / rate, 1e-3), 1e3):.2g}")
+        return Tolerance(OutlierBudget(budget, leak), step.shared)
+
+    def _width(self, step: _Step) -> float:
+        """The geometric mean over the channels, whose units differ."""
+        return float(np.exp(np.log(self._fit.widths(self._tolerance(step) or Tolerance())).mean()))
+
+    def _at(self, step: _Step, use: OdometryUse) -> Trial | None:
+        tolerance = self._tolerance(step)
+        return self._attempt(tolerance, use) if tolerance else None
+
+    def _attempt(self, tolerance: Tolerance, use: OdometryUse) -> Trial | None:
+        if (tolerance, use) not in self._tried:
+            fit, trial = self._fit, None
+            if proposal := fit.proposal(tolerance, use):
+                width, held = float(fit.widths(tolerance)[0]), fit.margins(tolerance).folds_held
+                trial = Trial(proposal, use, width, held, self._course.run(proposal))
+                self._on_trial(trial)
+            self._tried[tolerance, use] = trial
+        return self._tried[tolerance, use]
 
 
 def _rate(stamps: Integers) -> float:
     """Readings a second, where they come at all: a pause of the recording does not count."""
-    spans = stamps[16:] - stamps[:-16]
-    return 16 / max(to_seconds(int(np.median(spans))), 1e-3) if len(spans) else 0.0
+    count = min(len(stamps) // 4, 256)
+    spans = stamps[count:] - stamps[: len(stamps) - count]
+    return count / max(to_seconds(int(np.median(spans))), 1e-3)

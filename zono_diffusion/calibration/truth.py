@@ -8,6 +8,7 @@ from scipy.ndimage import median_filter
 
 from zono_diffusion.models.stamps import to_seconds, to_stamp
 from zono_diffusion.sets.arrays import Floats, Integers
+from zono_diffusion.tables.gaps import truth_gaps, usual_spacing
 from zono_diffusion.tables.series import Series
 
 # Speeds are taken over this long, which stamps that are a few milliseconds off hardly change.
@@ -19,7 +20,6 @@ _JUMP_FACTOR = 5
 _NEARBY_STEPS = 15
 # A tracker that lost the target holds its last position, so the time before a jump is bad too.
 _AROUND_JUMP = to_stamp(1.0)
-_GAP_SPACINGS, _LEAST_GAP = 5, to_stamp(1.0)
 
 
 @dataclass(frozen=True)
@@ -31,21 +31,23 @@ class Truth:
     bad_until: Integers
     jumps: int
     spacing: float  # the usual seconds between two samples
+    yaw: Series | None = None  # one column, unwrapped
 
     @classmethod
-    def of(cls, path: Series) -> "Truth":
+    def of(cls, path: Series, yaw: Series | None = None) -> "Truth":
         stamps, spacings = path.stamps, np.diff(path.stamps)
-        usual = max(int(np.median(spacings)), 1) if len(spacings) else 1
+        usual = usual_spacing(path)
         steps = np.linalg.norm(np.diff(path.values, axis=0), axis=1)
         speed = np.quantile(_speeds(path, stamps), 0.99)
         explained = speed * np.maximum(spacings, 2 * usual) * to_seconds(1)
         jumps = (steps > _JUMP_FACTOR * explained) & (speed > 0)
         if jumps.any():
             jumps &= steps > _JUMP_FACTOR * median_filter(steps, _NEARBY_STEPS)
-        bad = jumps | (spacings > max(_GAP_SPACINGS * usual, _LEAST_GAP))
+        bad = jumps | truth_gaps(path)
         reach = _AROUND_JUMP * jumps[bad]
         starts, ends = np.sort(stamps[:-1][bad] - reach), np.sort(stamps[1:][bad] + reach)
-        return cls(path, starts, ends, int(jumps.sum()), to_seconds(usual))
+        unwrapped = Series(yaw.stamps, np.unwrap(yaw.values, axis=0)) if yaw else None
+        return cls(path, starts, ends, int(jumps.sum()), to_seconds(usual), unwrapped)
 
     def covers(self, starts: Integers, ends: Integers) -> NDArray[np.bool_]:
         """Whether the truth is good throughout each span."""

@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from zono_diffusion.scoring.suspects import warnings_of
+
 _MOST_LISTED = 8
 
 
@@ -64,6 +66,8 @@ def print_findings(summary: dict[str, Any]) -> None:
             f"an assumption was proven false: {len(restarted)} nodes restarted, "
             f"up to {times} times; at {name}, last because {cause}"
         )
+    for warning in warnings_of(summary):
+        print(f"warning: {warning}")
 
 
 def print_unheard(summary: dict[str, Any]) -> None:

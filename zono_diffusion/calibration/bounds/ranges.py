@@ -15,6 +15,7 @@ _APART_SIGMAS = 10
 _HUBER_ROUNDS, _HUBER_SIGMAS = 12, 1.5
 _MAD_TO_SIGMA = 1.4826
 _TAIL = 0.98
+_BATCHES = 10
 # However the errors grow with distance, a range near the anchor keeps this share of their mean.
 _LEAST_NEAR_SHARE = 0.5
 # The scale is pulled to 1 as if the distances varied by this much more, which decides it only
@@ -65,6 +66,18 @@ class Spread:
 def typical_size(errors: Floats) -> float:
     """The deviation, for normal errors. Spikes do not change it."""
     return max(_MAD_TO_SIGMA * float(np.median(np.abs(errors))), _SMALLEST_ERROR)
+
+
+def independent_count(errors: Floats) -> float:
+    """How many independent errors would tell as much as these, which are in order of time.
+
+    It follows from how much more the means of long batches scatter than chance would have it.
+    """
+    limit = 3 * typical_size(errors - np.median(errors))
+    clipped = (errors - np.median(errors)).clip(-limit, limit)
+    means = [batch.mean() for batch in np.array_split(clipped, min(_BATCHES, len(errors)))]
+    count = len(means) * clipped.var() / max(float(np.var(means, ddof=1)), 1e-300)
+    return float(np.clip(count, len(means), len(errors)))
 
 
 def fit_line(ranges: Ranges) -> Line:

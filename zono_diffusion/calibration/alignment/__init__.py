@@ -1,0 +1,1 @@
+"""Where the sensors and anchors really are, and by how much their stamps lag."""

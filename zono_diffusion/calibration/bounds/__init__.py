@@ -1,0 +1,1 @@
+"""Bounds on the errors of readings, fitted to their residuals against a path."""

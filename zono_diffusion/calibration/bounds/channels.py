@@ -1,0 +1,171 @@
+"""The errors of a log, in groups that share the shape of their bounds."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from zono_diffusion.calibration.bounds.ranges import (
+    Line,
+    Ranges,
+    Spread,
+    bias_doubt,
+    fit_line,
+    fit_spread,
+    typical_size,
+)
+from zono_diffusion.calibration.evidence import Evidence, wrapped
+from zono_diffusion.calibration.proposal import Bounds, PathDoubt
+from zono_diffusion.calibration.site import Kind
+from zono_diffusion.errors import InputError
+from zono_diffusion.models.position_sensor import UNUSED_VARIANCE
+from zono_diffusion.phrases import quoted
+from zono_diffusion.sets.arrays import Floats, Integers
+
+# A bound allows for this many deviations of the path's own error.
+_DOUBT_SIGMAS = 2
+_LEAST_READINGS = 50
+_LEAST_VARIANCE = 1e-12
+
+
+@dataclass(frozen=True)
+class Channel:
+    """All ranges, the bearings from one mount, or one source's positions or yaws.
+
+    Its bounds lie some multiple of `spreads` below and above zero, and `slack` beyond that.
+    """
+
+    quantity: str
+    unit: str
+    sensors: dict[str, int]  # each one's number
+    rows: Integers  # of the evidence
+    samples: Ranges  # the distances are 0 where the bounds cannot depend on them
+    errors: Floats
+    line: Line
+    slack: Floats  # by sensor number
+    # The errors are sizes, and one bound serves both sides.
+    symmetric: bool = False
+
+    @cached_property
+    def spreads(self) -> tuple[Spread, Spread]:
+        above = fit_spread(self.samples, self.errors)
+        return above if self.symmetric else fit_spread(self.samples, -self.errors), above
+
+    @cached_property
+    def sides(self) -> Floats:
+        """Two rows: how many spreads each error lies below zero, and how many above."""
+        below, above = (spread.at(self.samples) for spread in self.spreads)
+        return np.array([-self.errors / below, self.errors / above])
+
+    def bounds(self, multiples: Floats) -> dict[str, Bounds]:
+        below, above = self.spreads
+        low, high = (multiples[1], multiples[1]) if self.symmetric else multiples
+        down, up = low * below.factors, high * above.factors
+        return {
+            name: Bounds(
+                self.line.biases[i],
+                (-down[i] * below.near - self.slack[i], up[i] * above.near + self.slack[i]),
+                (-down[i] * below.per_metre, up[i] * above.per_metre),
+            )
+            for name, i in self.sensors.items()
+        }
+
+    def width(self, multiples: Floats) -> float:
+        """The mean distance between a reading's two bounds."""
+        sizes = np.array([spread.at(self.samples).mean() for spread in self.spreads])
+        between = 2 * sizes[1] * multiples[1] if self.symmetric else sizes @ multiples
+        return float(between + 2 * self.slack[self.samples.anchors].mean())
+
+
+def channels_of(evidence: Evidence, doubt: PathDoubt) -> list[Channel]:
+    """The ranges come first, if there are any."""
+    site = evidence.site
+    ranged = [name for name, device in site.devices.items() if device.kind is Kind.RANGE]
+    channels = [_ranges(evidence, ranged, doubt)] if ranged else []
+    for names in site.mounts():
+        kind = site.devices[names[0]].kind
+        if kind is Kind.BEARING:
+            channels.append(_bearings(evidence, names, doubt))
+        if kind in (Kind.POSITION, Kind.POSE):
+            channels.append(_positions(evidence, names, doubt))
+        if kind is Kind.POSE:
+            channels.append(_yaws(evidence, names, doubt))
+    return channels
+
+
+def usual_angle(angles: Floats) -> float:
+    """A median that also holds where the angles straddle pi, as from a camera that looks back."""
+    mean = np.angle(np.exp(1j * angles).sum())
+    return float(mean + np.median(wrapped(angles - mean)))
+
+
+def _rows(evidence: Evidence, names: list[str]) -> tuple[dict[str, int], Integers]:
+    chosen = evidence.site.among(set(names))
+    rows = chosen[evidence.sensors].nonzero()[0]
+    if len(rows) < _LEAST_READINGS:
+        raise InputError(
+            f"{evidence.log.path}: {quoted(names[0])} and the sensors like it have {len(rows)} "
+            f"readings where the path is known, and their bounds need {_LEAST_READINGS}; "
+            "record more, or leave them out"
+        )
+    return {name: i for i, name in enumerate(evidence.site.devices) if chosen[i]}, rows
+
+
+def _ranges(evidence: Evidence, names: list[str], doubt: PathDoubt) -> Channel:
+    sensors, rows = _rows(evidence, names)
+    ranges = evidence.select(rows).ranges()
+    line = fit_line(ranges)
+    slack = bias_doubt(ranges, line) + _DOUBT_SIGMAS * doubt.systematic
+    return Channel("range", "m", sensors, rows, ranges, line.errors(ranges), line, slack)
+
+
+def _plain(
+    evidence: Evidence, names: list[str], errors: Floats, slack: float, bias: float = 0.0
+) -> Channel:
+    """Errors with one bias, whose bounds do not grow with distance."""
+    sensors, rows = _rows(evidence, names)
+    count = len(evidence.site.devices)
+    samples = Ranges(errors, np.zeros(len(rows)), evidence.sensors[rows], count)
+    line = Line(1.0, np.full(count, bias), np.zeros(count, dtype=np.bool_))
+    return Channel("bearing", "rad", sensors, rows, samples, errors, line, np.full(count, slack))
+
+
+def _bearings(evidence: Evidence, names: list[str], doubt: PathDoubt) -> Channel:
+    own = evidence.select(_rows(evidence, names)[1])
+    errors = own.bearing_errors()
+    bias, distance = usual_angle(errors), np.median(np.linalg.norm(own.sights[:, :2], axis=1))
+    slack = _DOUBT_SIGMAS * doubt.systematic / float(distance)
+    return _plain(evidence, names, wrapped(errors - bias), slack, bias)
+
+
+def _positions(evidence: Evidence, names: list[str], doubt: PathDoubt) -> Channel:
+    own, device = evidence.select(_rows(evidence, names)[1]), evidence.site.devices[names[0]]
+    errors, size = own.position_errors(), evidence.site.dimension
+    covariances = _covariances(own, 3 if device.kind is Kind.POSE else size)[:, :size, :size]
+    unused = np.diagonal(covariances, axis1=1, axis2=2) >= UNUSED_VARIANCE
+    errors, slack = np.where(unused, 0, errors), _DOUBT_SIGMAS * doubt.metres
+    if device.uses_covariance:
+        apart = unused[:, :, None] | unused[:, None, :]
+        usable = np.where(apart, np.eye(size), np.nan_to_num(covariances))
+        variances, axes = np.linalg.eigh((usable + usable.transpose(0, 2, 1)) / 2)
+        if (variances > _LEAST_VARIANCE).all():
+            sigmas = np.abs(np.einsum("ni,nij->nj", errors, axes) / np.sqrt(variances)).max(axis=1)
+            channel = _plain(evidence, names, sigmas, slack / typical_size(np.sqrt(variances)))
+            return replace(channel, quantity="position", unit="sigmas", symmetric=True)
+    channel = _plain(evidence, names, np.abs(errors).max(axis=1), slack)
+    return replace(channel, quantity="position", unit="m", symmetric=True)
+
+
+def _yaws(evidence: Evidence, names: list[str], doubt: PathDoubt) -> Channel:
+    own = evidence.select(_rows(evidence, names)[1])
+    errors = np.abs(wrapped(own.values[:, 2] - own.yaws))
+    errors[_covariances(own, 3)[:, 2, 2] >= UNUSED_VARIANCE] = 0
+    channel = _plain(evidence, names, errors, _DOUBT_SIGMAS * doubt.radians)
+    return replace(channel, quantity="yaw", symmetric=True)
+
+
+def _covariances(evidence: Evidence, size: int) -> Floats:
+    """NaN for a reading that has none."""
+    given = evidence.values[:, size : size + size**2]
+    whole = given if given.shape[1] == size**2 else np.full((len(given), size**2), np.nan)
+    return whole.reshape(-1, size, size)

@@ -1,0 +1,114 @@
+"""Fits a proposal to the evidence, for a given choice of outlier budget and use of odometry.
+
+Each assumption is checked against the path by itself, so none pays for another.
+"""
+
+from dataclasses import replace
+from enum import Enum
+from functools import cache
+
+import numpy as np
+
+from zono_diffusion.calibration.bounds.channels import channels_of
+from zono_diffusion.calibration.bounds.margins import Margins, fit_margins
+from zono_diffusion.calibration.bounds.ranges import typical_size
+from zono_diffusion.calibration.evidence import Evidence, earlier
+from zono_diffusion.calibration.odometry import fit_odometry
+from zono_diffusion.calibration.proposal import Bounds, PathDoubt, Proposal, Tolerance
+from zono_diffusion.models.speed_bound import OdometryBounds
+from zono_diffusion.sets.arrays import Floats
+
+_SPEED_MARGIN = 1.15
+# With odometry the speed bound serves only across gaps, so a wide margin costs little.
+_SPEED_MARGIN_WITH_ODOMETRY = 1.3
+_LEAST_SPEED = 0.01
+# A robot stands if it is slower than this, or stays within this many typical errors of a range.
+_STANDING_SPEED, _STANDING_ERRORS = 0.05, 2
+_LEAST_SLOPE = 0.1
+
+
+class OdometryUse(Enum):
+    NONE = "none"
+    DISTANCE = "distance"
+    HEADING = "distance and heading"
+
+
+class Fit:
+    """What all choices share is fitted once. A given `speed` replaces the fitted one."""
+
+    def __init__(self, evidence: Evidence, doubt: PathDoubt, speed: float | None = None) -> None:
+        self.evidence, self.site, self.doubt = evidence, evidence.site, doubt
+        self.given_speed = speed
+        self.channels = channels_of(evidence, doubt)
+        self.ranges = self.channels[0] if self.channels[0].quantity == "range" else None
+        self.scale = self.channels[0].line.scale
+        top_speed = max(truth.top_speed() for truth in evidence.truths.values())
+        self.top_speed = max(top_speed, _LEAST_SPEED)
+        places = (evidence.positions[evidence.targets == t] for t in np.unique(evidence.targets))
+        extent = max(float(np.ptp(each, axis=0).max()) for each in places)
+        noise = typical_size(self.channels[0].errors) * self._metres_per_unit() / max(self.scale, 1)
+        self.is_standing = top_speed < _STANDING_SPEED or extent < _STANDING_ERRORS * noise
+        self.groups = cache(evidence.groups)
+        self.margins = cache(self._margins)
+        self.odometry = cache(self._odometry)
+
+    def proposal(self, tolerance: Tolerance, use: OdometryUse) -> Proposal | None:
+        """None if the evidence cannot support this choice."""
+        bounds = self._bounds(tolerance)
+        if min(self.scale + each.error_per_metre[0] for each in bounds.values()) < _LEAST_SLOPE:
+            return None
+        odometry = self.odometry(use)
+        if use is not OdometryUse.NONE and not odometry:
+            return None
+        site = self.site
+        if in_metres := {n for c in self.channels if c.unit == "m" for n in c.sensors}:
+            site = site.changed(in_metres, uses_covariance=False)
+        workspace = site.workspace_around(self.evidence.positions)
+        return Proposal(site, workspace, self.speed(use), odometry, tolerance, self.scale, bounds)
+
+    def speed(self, use: OdometryUse) -> float:
+        margin = _SPEED_MARGIN if use is OdometryUse.NONE else _SPEED_MARGIN_WITH_ODOMETRY
+        # A fitted path is smoother than the true one.
+        return self.given_speed or margin * self.doubt.widening * self.top_speed
+
+    def multiples(self, tolerance: Tolerance) -> Floats:
+        return self.margins(tolerance).multiples * self.doubt.widening
+
+    def widths(self, tolerance: Tolerance) -> Floats:
+        """For each channel, the mean distance between a reading's two bounds."""
+        pairs = zip(self.channels, self.multiples(tolerance), strict=True)
+        return np.array([channel.width(multiples) for channel, multiples in pairs])
+
+    def _metres_per_unit(self) -> float:
+        """Roughly, for the first channel."""
+        first = self.channels[0]
+        if first.unit == "m":
+            return 1.0
+        own = self.evidence.select(first.rows)
+        if first.quantity == "bearing":
+            return float(np.median(np.linalg.norm(own.sights, axis=1)))
+        return typical_size(own.position_errors()) / typical_size(first.errors)
+
+    def _margins(self, tolerance: Tolerance) -> Margins:
+        groups = self.groups(tolerance.share_readings)
+        return fit_margins(self.channels, self.evidence.times, groups, tolerance.outliers)
+
+    def _bounds(self, tolerance: Tolerance) -> dict[str, Bounds]:
+        bounds: dict[str, Bounds] = {}
+        for channel, multiples in zip(self.channels, self.multiples(tolerance), strict=True):
+            for name, own in channel.bounds(multiples).items():
+                is_yaw = channel.quantity == "yaw"
+                bounds[name] = replace(bounds[name], yaw=own.error[1]) if is_yaw else own
+        return bounds
+
+    def _odometry(self, use: OdometryUse) -> OdometryBounds | None:
+        tracks = self.evidence.log.tracks
+        paths = [
+            (earlier(odometry, self.site.odometry_delay), truth)
+            for target, truth in self.evidence.truths.items()
+            if (odometry := tracks[target].odometry)
+        ]
+        if use is OdometryUse.NONE or not paths or self.is_standing or self.site.dimension != 2:
+            return None
+        width = 10 * typical_size(self.channels[0].errors) * self._metres_per_unit()
+        return fit_odometry(paths, self.speed(use), width, use is OdometryUse.HEADING)

@@ -1,0 +1,1 @@
+"""The page that `calibrate --report` writes."""
