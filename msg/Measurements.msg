@@ -6,6 +6,12 @@
 uint8 STRIP=0
 # lower <= distance from the position to vector <= upper
 uint8 SHELL=1
+# 2: lower <= direction of the point vector, from the sensor and the robot's x axis <= upper
+# 3: lower <= the robot's yaw <= upper
+# 4 and 5 describe the reading with the same stamp and sensor, whose strips and shells are widened
+# for them already.
+# 4: it was taken from lower to upper seconds after its stamp; vector starts with that widening.
+# 5: it was taken at the point vector of the robot.
 
 # The stamp is the tick; the frame is that of the vectors.
 std_msgs/Header header
@@ -31,7 +37,7 @@ uint16[] sensors
 # Rows with equal stamp and sensor are one reading; this numbers them from 0.
 uint16[] parts
 
-# STRIP or SHELL.
+# One of the values above.
 uint8[] kinds
 
 # The bounds of each row, with the sensor's error included.

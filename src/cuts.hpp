@@ -65,7 +65,7 @@ bool cut_to_shell(Shape& shape, const Constraint& shell) {
 // Returns false only if the shape is unchanged.
 template <typename Shape>
 bool cut(Shape& shape, const Constraint& constraint) {
-  if (shape.vertices.empty()) return false;
+  if (shape.vertices.empty() || constraint.is_angle()) return false;
   return constraint.is_shell() ? cut_to_shell(shape, constraint) : cut_to_strip(shape, constraint);
 }
 
@@ -96,11 +96,11 @@ struct Levels {
   }
 
   // Either the reading is right, or it is wrong and the level was one lower.
-  void apply(const std::vector<Constraint>& reading) {
+  void apply(const Constraint* first, const Constraint* last) {
     for (std::size_t k = sets.size(); k-- > 0;) {
       Shape& set = sets[k];
       bool changed = false;
-      for (const Constraint& constraint : reading) changed |= cut(set, constraint);
+      for (const Constraint* row = first; row != last; ++row) changed |= cut(set, *row);
       // The sets further in lie inside this one, so the reading would not change them either.
       if (!changed) return;
       if (k > 0 && !sets[k - 1].vertices.empty()) {
@@ -108,6 +108,25 @@ struct Levels {
       }
       if (set.vertices.size() > kCrowded) set.simplify();
     }
+  }
+
+  // Levels are often equal, after a leak or a run of right readings, and then move as one.
+  void move(const Step<Shape::kDimension>& step) {
+    for (std::size_t k = 0, same = 0; k < sets.size(); k = same) {
+      while (same < sets.size() && sets[same].vertices == sets[k].vertices) ++same;
+      same = std::max(same, k + 1);
+      sets[k] = sets[k].moved(step);
+      std::fill(sets.begin() + k + 1, sets.begin() + same, sets[k]);
+    }
+  }
+
+  // What leaves a set whole does so too for those nested in it.
+  void intersect_all(std::vector<Halfspace<Shape::kDimension>> halfspaces) {
+    for (std::size_t k = sets.size(); k-- > 0;) halfspaces = intersect(sets[k], halfspaces);
+  }
+
+  void simplify() {
+    for (Shape& set : sets) set.simplify();
   }
 
   // Bounds the work of a long run of readings between two simplifications.

@@ -1,116 +1,22 @@
 // zono_diffusion._kernels. The classes in zono_diffusion/sets document what each function does.
-#include "python.hpp"
-
+#define ZONO_MODULE
+#include "arrays.hpp"
 #include "cuts.hpp"
 #include "json.hpp"
-#include "polygon.hpp"
-#include "polyhedron.hpp"
 #include "zonotope.hpp"
+
+// Defined in bind_pose_sets.cpp and bind_rows.cpp.
+extern PyMethodDef pose_set_methods[], row_methods[];
 
 namespace {
 
 using namespace zono;
-using py::Arguments;
-using py::Floats;
-using py::Object;
-using py::require;
-
-// Only motion makes a set grow. Stopping it here keeps every later product finite.
-template <typename Numbers>
-void refuse_overflow(const Numbers& numbers) {
-  for (double x : numbers) {
-    if (!(std::abs(x) < 1e30)) throw std::overflow_error("the set has grown without bound");
-  }
-}
-
-template <std::size_t N>
-std::vector<Vec<N>> read_points(const Floats& array) {
-  require(array.columns() == N, "points have the wrong dimension");
-  std::vector<Vec<N>> points(array.rows());
-  for (std::size_t i = 0; i < points.size(); ++i) points[i] = read_vec<N>(array.row(i));
-  return points;
-}
-
-template <std::size_t N>
-Object write_points(const std::vector<Vec<N>>& points) {
-  return py::array(reinterpret_cast<const double*>(points.data()), {points.size(), N});
-}
 
 template <typename Shape>
-Shape read_shape(PyObject* object) {
-  const Floats array(object, 2);
-  if constexpr (Shape::kDimension == 2) {
-    return {read_points<2>(array)};
-  } else {
-    require(array.columns() == 4, "a face has four numbers");
-    std::vector<Halfspace<3>> faces;
-    for (std::size_t i = 0; i < array.rows(); ++i) {
-      const Vec3 normal = read_vec<3>(array.row(i));
-      require(std::abs(norm(normal) - 1) < 1e-12, "a face's normal is not a unit vector");
-      faces.push_back({normal, array.row(i)[3]});
-    }
-    return Polyhedron::from_halfspaces(faces);
-  }
-}
-
-template <typename Shape>
-Object write_shape(const Shape& shape) {
-  if constexpr (Shape::kDimension == 2) {
-    return write_points(shape.vertices);
-  } else {
-    const auto faces = shape.halfspaces();
-    return py::array(reinterpret_cast<const double*>(faces.data()), {faces.size(), 4});
-  }
-}
-
-template <typename Shape>
-Object write_simplified(std::vector<Shape>& shapes) {
-  for (Shape& shape : shapes) shape.simplify();
-  return py::list(shapes, write_shape<Shape>);
-}
-
-std::vector<Constraint> read_constraints(const Floats& table, std::size_t dimension) {
-  require(table.columns() == Constraint::kHead + dimension, "constraints have the wrong dimension");
-  std::vector<Constraint> all;
-  for (std::size_t i = 0; i < table.rows(); ++i) all.push_back({table.row(i)});
-  return all;
-}
-
-template <typename Shape, std::size_t N = Shape::kDimension>
-Object shapes_move(Arguments a) {
-  const auto matrix = read_points<N>(Floats(a[1], 2));
-  const Floats offset(a[2], 1);
-  require(matrix.size() == N && offset.rows() == N, "the step has the wrong dimension");
-  Step<N> step{{}, read_vec<N>(offset.begin()), read_points<N>(Floats(a[3], 2)), py::to_double(a[4])};
-  std::copy(matrix.begin(), matrix.end(), step.matrix.begin());
-  return py::list(py::from_list(a[0], read_shape<Shape>), [&](const Shape& shape) {
-    const Shape moved = shape.moved(step);
-    for (const auto& vertex : moved.vertices) refuse_overflow(vertex);
-    return write_shape(moved);
-  });
-}
-
-template <typename Shape>
-Object shapes_cut(Arguments a) {
-  Levels<Shape> levels{py::from_list(a[0], read_shape<Shape>)};
-  const Floats table(a[1], 2);
-  const auto rows = read_constraints(table, Shape::kDimension);
-  const py::Integers parts(a[2], 1), slots(a[3], 1);
-  require(!levels.sets.empty() && parts.rows() == rows.size() && slots.rows() == rows.size(),
-          "sets, constraints, parts and slots do not match");
-  std::int64_t slot = 0;
-  std::vector<Constraint> reading;
-  for (std::size_t first = 0; first < rows.size(); first += reading.size()) {
-    reading.assign(1, rows[first]);
-    for (std::size_t i = first + 1; i < rows.size() && parts.begin()[i] > 0; ++i) {
-      reading.push_back(rows[i]);
-    }
-    levels.leak(slots.begin()[first] - slot);
-    slot = slots.begin()[first];
-    levels.apply(reading);
-  }
-  levels.leak(py::to_integer(a[4]) - slot);
-  return write_simplified(levels.sets);
+Object shape_move(Arguments a) {
+  const Shape moved = read_shape<Shape>(a[0]).moved(read_step<Shape::kDimension>(a + 1));
+  for (const auto& vertex : moved.vertices) refuse_overflow(vertex);
+  return write_shape(moved);
 }
 
 template <typename Shape>
@@ -125,20 +31,6 @@ Object shape_missed_by(Arguments a) {
     if (rest.vertices.empty()) missing.push_back(static_cast<long>(i));
   }
   return py::list(missing, py::integer);
-}
-
-template <typename Shape>
-Object shapes_intersect(Arguments a) {
-  auto shapes = py::from_list(a[0], read_shape<Shape>);
-  std::vector<Halfspace<Shape::kDimension>> halfspaces;
-  for (const Shape& other : py::from_list(a[1], read_shape<Shape>)) {
-    if (other.vertices.empty()) shapes.assign(shapes.size(), {});
-    const auto own = other.halfspaces();
-    halfspaces.insert(halfspaces.end(), own.begin(), own.end());
-  }
-  // What leaves a set whole does so too for those nested in it.
-  for (std::size_t k = shapes.size(); k-- > 0;) halfspaces = intersect(shapes[k], halfspaces);
-  return write_simplified(shapes);
 }
 
 template <typename Shape>
@@ -252,17 +144,13 @@ Object zonotope_move(Arguments a) {
 }
 
 PyMethodDef methods[] = {
-    py::method<shapes_move<Polygon>, 5>("polygons_move"),
-    py::method<shapes_cut<Polygon>, 5>("polygons_cut"),
-    py::method<shapes_intersect<Polygon>, 2>("polygons_intersect"),
+    py::method<shape_move<Polygon>, 5>("polygon_move"),
     py::method<shape_measures<Polygon>, 1>("polygon_measures"),
     py::method<shape_missed_by<Polygon>, 2>("polygon_missed_by"),
     py::method<polygon_distance, 2>("polygon_distance"),
     py::method<polygon_hull, 1>("polygon_hull"),
     py::method<polygon_zonotope, 2>("polygon_zonotope"),
-    py::method<shapes_move<Polyhedron>, 5>("polyhedra_move"),
-    py::method<shapes_cut<Polyhedron>, 5>("polyhedra_cut"),
-    py::method<shapes_intersect<Polyhedron>, 2>("polyhedra_intersect"),
+    py::method<shape_move<Polyhedron>, 5>("polyhedron_move"),
     py::method<shape_measures<Polyhedron>, 1>("polyhedron_measures"),
     py::method<shape_missed_by<Polyhedron>, 2>("polyhedron_missed_by"),
     py::method<zonotope_outline, 1>("zonotope_outline"),
@@ -282,5 +170,9 @@ PyModuleDef module = {PyModuleDef_HEAD_INIT, "_kernels", nullptr, -1,     method
 
 PyMODINIT_FUNC PyInit__kernels() {
   import_array();
-  return PyModule_Create(&module);
+  Object made(PyModule_Create(&module));
+  for (PyMethodDef* more : {pose_set_methods, row_methods}) {
+    if (!made || PyModule_AddFunctions(made.get(), more) < 0) return nullptr;
+  }
+  return made.release();
 }

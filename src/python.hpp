@@ -4,6 +4,11 @@
 
 #define PY_SSIZE_T_CLEAN
 #define NPY_NO_DEPRECATED_API NPY_1_7_API_VERSION
+// NumPy's table of functions is filled once, by the file that defines ZONO_MODULE.
+#define PY_ARRAY_UNIQUE_SYMBOL zono_numpy_api
+#ifndef ZONO_MODULE
+#define NO_IMPORT_ARRAY
+#endif
 #include <Python.h>
 #include <numpy/arrayobject.h>
 
@@ -31,6 +36,13 @@ inline Object own(PyObject* object) {
   return Object(object);
 }
 
+inline Object shared(PyObject* object) {
+  Py_INCREF(object);
+  return Object(object);
+}
+
+inline Object none() { return shared(Py_None); }
+
 inline void require(bool condition, const char* complaint) {
   if (!condition) throw std::invalid_argument(complaint);
 }
@@ -40,8 +52,7 @@ template <typename T>
 class Array {
  public:
   Array(PyObject* source, int rank)
-      : object_(own(PyArray_FROMANY(source, kFloat ? NPY_DOUBLE : NPY_INT64, rank, rank,
-                                    NPY_ARRAY_IN_ARRAY))) {
+      : object_(viewed(source, rank)) {
     if constexpr (kFloat) {
       require(std::all_of(begin(), end(), [](double x) { return std::abs(x) < 1e100; }),
               "a set or a constraint holds a number that is not finite");
@@ -56,6 +67,18 @@ class Array {
 
  private:
   static constexpr bool kFloat = std::is_same_v<T, double>;
+  static constexpr int kType = kFloat ? NPY_DOUBLE : NPY_INT64;
+
+  // Most arrays are already as needed, and NumPy's own conversion is slow to find that out.
+  static Object viewed(PyObject* source, int rank) {
+    auto* given = reinterpret_cast<PyArrayObject*>(source);
+    if (PyArray_CheckExact(source) && PyArray_TYPE(given) == kType &&
+        PyArray_NDIM(given) == rank && PyArray_ISCARRAY_RO(given)) {
+      return shared(source);
+    }
+    return own(PyArray_FROMANY(source, kType, rank, rank, NPY_ARRAY_IN_ARRAY));
+  }
+
   PyArrayObject* array() const { return reinterpret_cast<PyArrayObject*>(object_.get()); }
   Object object_;
 };
@@ -63,11 +86,13 @@ class Array {
 using Floats = Array<double>;
 using Integers = Array<std::int64_t>;
 
-inline Object array(const double* values, std::initializer_list<std::size_t> shape) {
+template <typename T>
+Object array(const T* values, std::initializer_list<std::size_t> shape) {
+  constexpr int type = std::is_same_v<T, double> ? NPY_DOUBLE : NPY_INT64;
   std::vector<npy_intp> sizes(shape.begin(), shape.end());
-  Object result = own(PyArray_SimpleNew(static_cast<int>(sizes.size()), sizes.data(), NPY_DOUBLE));
+  Object result = own(PyArray_SimpleNew(static_cast<int>(sizes.size()), sizes.data(), type));
   auto* target = reinterpret_cast<PyArrayObject*>(result.get());
-  std::copy_n(values, PyArray_SIZE(target), static_cast<double*>(PyArray_DATA(target)));
+  std::copy_n(values, PyArray_SIZE(target), static_cast<T*>(PyArray_DATA(target)));
   return result;
 }
 
@@ -112,6 +137,11 @@ auto from_list(PyObject* items, Convert convert) {
 }
 
 using Arguments = PyObject* const*;
+
+inline Arguments fields(PyObject* tuple, Py_ssize_t count) {
+  require(PyTuple_Check(tuple) && PyTuple_GET_SIZE(tuple) == count, "expected another tuple");
+  return &PyTuple_GET_ITEM(tuple, 0);
+}
 
 template <Object (*Function)(Arguments), Py_ssize_t Count>
 PyObject* guarded(PyObject*, Arguments arguments, Py_ssize_t count) {

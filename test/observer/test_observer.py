@@ -120,7 +120,7 @@ def test_old_sets_and_readings_are_carried_forward():
 def test_a_reading_is_widened_by_the_skew_and_by_doubt_of_its_stamp():
     bench = Bench("clock_skew=0.2")
     bench.node.sense("a", np.array([at(0)]), np.zeros((1, 1)), at(0), doubt=0.3)
-    assert bench.half_widths() == [1.5, 10]
+    assert bench.half_widths() == [1.5, 10.2]
 
 
 def test_an_early_set_waits_for_its_tick():
@@ -341,12 +341,27 @@ def test_a_node_that_fell_behind_catches_up():
 
 def test_a_node_that_slept_skips_ahead_and_still_refuses_stale_sets():
     bench = Bench()
-    bench.sense(0, 50)
+    bench.sense(0, 5)
+    bench.sense(-0.01, -5)
     assert bench.finish().epoch == at(0)
     bench.tick = 10**6
     bench.hear_set(bench.tick)
     assert bench.half_widths() == [10, 10]
     assert bench.health.overruns == 10**6 - 1
+
+
+@pytest.mark.parametrize("pause", [13, -30], ids=["stall", "clock set back"])
+def test_a_pause_does_not_end_a_recovery(pause):
+    bench = Bench("recovery_time=5")
+    bench.node.reset(at(0))
+    bench.finish()
+    bench.tick += pause
+    statuses = []
+    for _ in range(60):
+        bench.sense(bench.tick, 0)
+        statuses.append(bench.finish().status)
+    assert statuses[:35] == [Status.RECOVERING] * 35
+    assert statuses[-1] is Status.GUARANTEED
 
 
 @pytest.mark.parametrize("estimator", GUARANTEED)

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 import shapely
+from cuts import cut_at_once
 from shapely import MultiPoint, Point
 
 from zono_diffusion.sets.constraints import shells, strips
-from zono_diffusion.sets.nested import NestedSets
 from zono_diffusion.sets.enclosures import enclosing_zonotope
+from zono_diffusion.sets.nested import NestedSets
 from zono_diffusion.sets.polygon import Polygon
 from zono_diffusion.sets.step import Step
 
@@ -56,8 +57,7 @@ def assert_encloses(corners, exact, origin, share=0.02, clipped=False):
 
 def cut(polygon, table):
     rows = table.reshape(-1, 5)
-    parts = np.arange(len(rows))
-    return NestedSets.of(polygon, 0).cut(rows, parts, 0 * parts, 0).levels[0]
+    return cut_at_once(NestedSets.of(polygon, 0), rows, one_reading=True).outermost.vertices
 
 
 def ring(centre, lower, upper):
@@ -156,7 +156,7 @@ def test_intersection(origin):
         a, b = cloud(rng, origin), cloud(rng, origin)
         exact = shape(a, origin).intersection(shape(b, origin))
         merged = NestedSets.of(Polygon.hull(a), 1).intersected([Polygon.hull(b)])
-        for corners in merged.levels:
+        for corners in merged.levels()[0] if merged.levels() else [np.empty((0, 2))]:
             assert_encloses(corners, exact, origin, clipped=True)
         if shape(a, origin).distance(shape(b, origin)) > 1e-3:
             assert merged.is_empty
@@ -189,11 +189,11 @@ def test_enclosing_zonotope(origin, limit):
 def test_a_budget_keeps_what_one_wrong_reading_would_cut():
     box = Polygon.box(np.array([0.0, 0.0]), np.array([10.0, 1.0]))
     table = strips([1.0, 0.0], np.array([[1.0], [2.0], [7.0]]), np.array([[3.0], [4.0], [8.0]]))
-    zeros = np.zeros(3, dtype=np.int64)
 
     def spans(count, leaks=0):
-        sets = NestedSets.of(box, 1).cut(table[:count, 0], zeros[:count], zeros[:count], leaks)
-        return [np.round([c[:, 0].min(), c[:, 0].max()], 6).tolist() for c in sets.levels if len(c)]
+        sets = cut_at_once(NestedSets.of(box, 1), table[:count, 0], leaks=leaks)
+        (levels,) = sets.levels()
+        return [np.round([c[:, 0].min(), c[:, 0].max()], 6).tolist() for c in levels if len(c)]
 
     assert spans(1) == [[1, 3], [0, 10]]
     assert spans(2) == [[2, 3], [1, 4]]

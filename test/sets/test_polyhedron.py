@@ -4,6 +4,7 @@ from itertools import islice, product
 
 import numpy as np
 import pytest
+from cuts import cut_at_once
 from scipy.optimize import linprog
 from scipy.spatial import ConvexHull, HalfspaceIntersection
 from scipy.spatial.transform import Rotation
@@ -44,9 +45,7 @@ def turn(random):
 def cut(sets, table, one_reading=False):
     """Cuts a polyhedron or nested sets, with no leak."""
     sets = NestedSets.of(sets, 0) if isinstance(sets, Polyhedron) else sets
-    table = table.reshape(-1, 6)
-    zeros = np.zeros(len(table), dtype=np.int64)
-    return sets.cut(table, np.arange(len(table)) if one_reading else zeros, zeros, 0)
+    return cut_at_once(sets, table.reshape(-1, 6), one_reading)
 
 
 def touching(points, normals):

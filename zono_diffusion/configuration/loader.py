@@ -100,7 +100,7 @@ def config_from(document: Document, overrides: Sequence[str] = ()) -> Config:
         root, motion.dimension
     )
     with root.value.blamed():
-        spec = NetworkSpec(layout.nodes, motion, workspace, **options)
+        spec = NetworkSpec(layout.nodes, motion, workspace, same_source=layout.copies, **options)
     return Config(
         Path(document.source),
         spec,

@@ -134,7 +134,8 @@ def _error_interval(sensor: Section, kind: str) -> Floats:
     if "error" in sensor and "bound" not in sensor.own:
         return sensor["error"].array(2)
     if "bound" in sensor:
-        return sensor["bound"].number(0) * np.array([-1.0, 1.0])
+        bound = sensor["bound"].number(0)
+        return np.array([-bound, bound])
     raise sensor.value.error(f"a {kind} needs error: [lower, upper], or a bound for both sides")
 
 

@@ -1,7 +1,9 @@
 """The `nodes` of a configuration, and who listens to whom."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from zono_diffusion.configuration.models import SENSOR_KEYS, Geometry, read_sensor
 from zono_diffusion.configuration.sources import read_source
@@ -28,6 +30,8 @@ class Layout:
     positions: dict[str, Floats] = field(default_factory=dict)
     hosts: dict[str, str] = field(default_factory=dict)
     sources: dict[str, Source] = field(default_factory=dict)
+    # Groups of sensors that read the same messages.
+    copies: list[list[str]] = field(default_factory=list)
 
 
 def read_layout(root: Section, geometry: Geometry) -> Layout:
@@ -40,7 +44,7 @@ def read_layout(root: Section, geometry: Geometry) -> Layout:
     sensors = {
         n: _read_node(n, section, defaults, geometry, layout) for n, section in sections.items()
     }
-    _check_anchors_differ(sensors, layout.sources)
+    layout.copies = _copies(sensors, layout.sources)
     listed = {
         name: [_neighbour(item, name, entries) for item in section["neighbours"].items()]
         for name, section in sections.items()
@@ -80,22 +84,28 @@ def _read_node(
     return sensors
 
 
-def _check_anchors_differ(
+def _copies(
     sensors: dict[str, dict[str, SensorModel]], sources: dict[str, Source]
-) -> None:
-    """A topic under sensor_defaults could otherwise give every anchor the same ranges."""
-    readers: dict[Source, tuple[str, RangeSensor | BearingSensor]] = {}
-    for name, model in (item for models in sensors.values() for item in models.items()):
+) -> list[list[str]]:
+    models = {name: model for node in sensors.values() for name, model in node.items()}
+    groups: dict[tuple[Source, bool], list[str]] = {}
+    for name, model in models.items():
         source = sources[name]
-        by_name = "{sensor}" in (source.topic or "{sensor}") or (source.id_field and not source.id)
-        if isinstance(model, RangeSensor | BearingSensor) and not by_name:
-            other, first = readers.setdefault(source, (name, model))
-            if first.anchor.tolist() != model.anchor.tolist():
-                raise source.error(
-                    "topic",
-                    f"{quoted(other)} and {quoted(name)} would read the same ranges; "
-                    "put {sensor} in the topic, or tell them apart by id_field and id",
-                )
+        if "{sensor}" in (source.topic or "{sensor}") or (source.id_field and not source.id):
+            continue
+        # These keys say how to take a message, not which one.
+        what = replace(source, latency=0.0, delay=0.0, stamp=None, message_type=None)
+        group = groups.setdefault((what, isinstance(model, BearingSensor)), [])
+        group.append(name)
+        # A topic under sensor_defaults could otherwise give every anchor the same ranges.
+        anchors = (np.asarray(getattr(models[n], "anchor", ())).tolist() for n in (group[0], name))
+        if (first := next(anchors)) and (own := next(anchors)) and first != own:
+            raise source.error(
+                "topic",
+                f"{quoted(group[0])} and {quoted(name)} would read the same ranges; "
+                "put {sensor} in the topic, or tell them apart by id_field and id",
+            )
+    return [group for group in groups.values() if len(group) > 1]
 
 
 def _links_by_rule(

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from zono_diffusion.errors import InputError
+from zono_diffusion.models.stamps import to_seconds, to_stamp
+from zono_diffusion.models.time_doubt import TimeDoubt
 from zono_diffusion.sets.arrays import Floats, Integers
 from zono_diffusion.sets.region import Region
 from zono_diffusion.sets.step import Step
@@ -21,6 +23,19 @@ class OutlierBudget:
     budget: int = 0
     leak: float = 1.0
 
+    def by_stamps(self, doubt: TimeDoubt) -> "OutlierBudget":
+        """The budget that holds for the stamps, which can bring two readings nearer.
+
+        Whole leaks of that time are added to the budget, and the rest shortens every leak.
+        """
+        if not (self.budget and doubt):
+            return self
+        leak = to_stamp(self.leak)
+        extra = round(doubt.width / leak)
+        return OutlierBudget(
+            self.budget + extra, to_seconds(leak - max(doubt.width - extra * leak, 0))
+        )
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -30,6 +45,10 @@ class Setting:
     space: int
     max_generators: int = 20
     outliers: OutlierBudget = OutlierBudget()
+    faulty_nodes: int = 0
+    # For the guess: the top speed, and whether it follows an angle instead of a velocity.
+    speed: float = 0.0
+    turning: bool = False
 
 
 class Readings(NamedTuple):

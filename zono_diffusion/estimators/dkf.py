@@ -73,4 +73,4 @@ class DiffusionKalman(Estimator[Gaussian]):
 
 
 def _covariance(generators: Floats) -> Floats:
-    return _UNIFORM_VARIANCE * generators.T @ generators
+    return np.asarray(_UNIFORM_VARIANCE * generators.T @ generators)

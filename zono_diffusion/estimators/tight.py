@@ -1,18 +1,32 @@
 """Exact cuts and true intersections, on polygons or polyhedra, within an outlier budget."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 from zono_diffusion.errors import ContradictionError, InputError
 from zono_diffusion.estimators.base import Estimator, Readings, Setting
 from zono_diffusion.models.stamps import to_stamp
-from zono_diffusion.sets.nested import NestedSets, Polytope
+from zono_diffusion.sets.arrays import Floats, Integers
+from zono_diffusion.sets.nested import NestedSets, Polytope, Timing, Window
 from zono_diffusion.sets.polygon import Polygon
 from zono_diffusion.sets.polyhedron import Polyhedron
 from zono_diffusion.sets.step import Step
 
 
+class PlacedReadings(NamedTuple):
+    """A tick's rows as they were read, for NestedSets.cut to place in each slice."""
+
+    keys: Integers
+    table: Floats
+    timing: Timing
+    leans: Mapping[int, float | None] | None = None
+    windows: Sequence[Window] = ()
+
+
 class Tight(Estimator[NestedSets]):
-    """Shares only its outermost set: merging inner ones would count a reading twice."""
+    """Shares only its outermost sets: merging inner ones would count a reading twice."""
 
     tolerates_outliers = True
 
@@ -25,27 +39,26 @@ class Tight(Estimator[NestedSets]):
                 "position; use set_membership or luenberger"
             )
         self.region_type = Polygon if setting.dimension == 2 else Polyhedron
-        self._leak = to_stamp(setting.outliers.leak)
 
     def start(self, region: Polytope) -> NestedSets:
-        return NestedSets.of(region, self.setting.outliers.budget)
+        setting = self.setting
+        return NestedSets.of(region, setting.outliers.budget, setting.speed, setting.turning)
 
     def predict(self, state: NestedSets, step: Step) -> NestedSets:
         return state.moved(step)
 
-    def measure(self, state: NestedSets, readings: Readings) -> NestedSets:
-        before = readings.start // self._leak
-        leaks, last_leak = (
-            readings.stamps // self._leak - before,
-            readings.end // self._leak - before,
-        )
-        state = state.cut(readings.table, readings.parts, leaks, last_leak)
+    def measure(self, state: NestedSets, readings: Readings | PlacedReadings) -> NestedSets:
+        if isinstance(readings, Readings):
+            readings = self._in_place(readings)
+        keys, table, timing, leans, windows = readings
+        state = state.cut(keys, table, timing, self.setting.faulty_nodes, leans, windows)
         if state.is_empty:
-            raise ContradictionError("no position fits the readings within the outlier budget")
+            limits = "outlier budget and the means" if windows else "outlier budget"
+            raise ContradictionError(f"no position fits the readings within the {limits}")
         return state
 
-    def diffuse(self, state: NestedSets, regions: Sequence[Polytope]) -> NestedSets:
-        merged = state.intersected(regions) if regions else state
+    def diffuse(self, state: NestedSets, regions: Sequence[NestedSets | Polytope]) -> NestedSets:
+        merged = state.intersected(regions, self.setting.faulty_nodes) if regions else state
         if merged.is_empty:
             disjoint = (i for i, other in enumerate(regions) if state.intersected([other]).is_empty)
             raise ContradictionError(
@@ -55,3 +68,9 @@ class Tight(Estimator[NestedSets]):
 
     def region(self, state: NestedSets) -> Polytope:
         return state.outermost
+
+    def _in_place(self, readings: Readings) -> PlacedReadings:
+        keys = np.column_stack([readings.stamps, 0 * readings.parts, readings.parts])
+        leak = to_stamp(self.setting.outliers.leak)
+        timing = Timing(None, readings.end, 0.0, readings.start, readings.end, leak)
+        return PlacedReadings(keys, readings.table, timing)

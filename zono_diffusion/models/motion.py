@@ -2,8 +2,6 @@
 
 from abc import ABC, abstractmethod
 
-from zono_diffusion.models.stamps import to_times
-from zono_diffusion.sets.arrays import Floats, Integers
 from zono_diffusion.sets.step import Step
 
 
@@ -26,7 +24,3 @@ class MotionModel(ABC):
     @abstractmethod
     def describe(self) -> str:
         """Equal for two models exactly if their nodes may trust each other. No spaces."""
-
-    def reach(self, stamps: Integers, tick: int) -> Floats:
-        """How far the state at each stamp can be from the state at the tick."""
-        return to_times(abs(tick - stamps)) * (self.speed or 0.0)

@@ -1,151 +1,225 @@
-"""Motion bounded by the odometry that one node has received so far."""
+"""How one place on the robot's path lies from another, by its odometry where that tells more.
 
-from bisect import bisect_left, bisect_right
-from typing import Any, NamedTuple
+Odometry bounds the motion from sample to sample only. So a set is kept at a sample where it can be,
+and any other instant is reached from a sample nearby, by the speed or the acceleration.
+"""
 
-import numpy as np
+import math
+from typing import NamedTuple
 
-from zono_diffusion.errors import BadMessageError
-from zono_diffusion.limits import MAX_MAGNITUDE
-from zono_diffusion.models.heading import Heading, Odometry
-from zono_diffusion.models.motion import MotionModel
+from zono_diffusion.models.course import CENTRED, Course, Mount, Place
+from zono_diffusion.models.odometry_trail import Leg, OdometryTrail
 from zono_diffusion.models.speed_bound import OdometryBounds, SpeedBound
-from zono_diffusion.models.stamps import to_seconds
-from zono_diffusion.sets.arrays import Floats, Integers
-from zono_diffusion.sets.region import Region
-from zono_diffusion.sets.step import Step
+from zono_diffusion.models.stamps import to_seconds, to_stamp
+from zono_diffusion.models.time_doubt import EXACT, TimeDoubt
+from zono_diffusion.sets.step import UNKNOWN_TURN, Step, Stride
 
-# A sample this many times farther from the last than the speed bound allows is a frame reset.
-_JUMP_FACTOR = 3.0
-_JUMP_SLACK = 0.05
-_MAX_SAMPLES = 20_000
-
-
-def is_break(length: Any, seconds: Any, speed: float, max_gap: float) -> Any:
-    """Whether a step between two samples is a gap or a reset. Takes numbers or arrays."""
-    return (seconds > max_gap) | (length > _JUMP_FACTOR * speed * seconds + _JUMP_SLACK)
+# The newest set stays at a sample if the robot is within this share of a tick's travel of it.
+# An acceleration bound keeps that distance small, so it gets a whole tick's.
+_NEAR = 0.1
+# For the guess: the radius of a fix is taken for this many deviations.
+_FIX_SIGMAS = 6
 
 
-class _Sample(NamedTuple):
-    stamp: int
-    odometry: Odometry
-    # Since the first sample, a bound on the distance really travelled.
-    reach: float
-    # Even, and equal within one gapless stretch. Odd and unique where there is no odometry.
-    stretch: int
-    # Since the sample before.
-    velocity: complex = 0j
+class _Fix(NamedTuple):
+    """From the sample with this index to the robot, and where the odometry would put it."""
+
+    base: int
+    leg: Leg
+    likely: complex
 
 
-class Odometer(MotionModel):
-    """Falls back to the speed bound before the first sample, across gaps and after the last."""
+class Odometer(Course):
+    def __init__(
+        self, motion: SpeedBound, bounds: OdometryBounds, period: int, reads_heading: bool
+    ) -> None:
+        super().__init__(motion, period, turning=True)
+        self._step_by, self._bounds = motion.step_by, bounds
+        self.trail = OdometryTrail(motion.speed, bounds)
+        self._max_gap = to_stamp(bounds.max_gap)
+        # Sensors that need a heading are better off with the yaw than with an unbounded angle.
+        self._follows_frame = bounds.bounds_heading or not reads_heading
+        share = _NEAR if bounds.acceleration is None else 1.0
+        self._near = bounds.slack + share * motion.speed * to_seconds(period)
 
-    discrete = False
-    dimension = 2
-    speed: float
-
-    def __init__(self, fallback: SpeedBound, bounds: OdometryBounds) -> None:
-        self.speed = fallback.speed
-        self._fallback = fallback
-        self._bounds = bounds
-        self._samples: list[_Sample] = []
-        self._stamps: list[int] = []
-        self._heading = Heading(bounds) if bounds.bounds_heading else None
-        self._unplaced: list[tuple[int, Region]] = []
-
-    def add(self, stamp: int, x: float, y: float) -> int:
-        """Takes a sample, and returns the stamp from which the motion is now better known."""
-        if not (abs(x) <= MAX_MAGNITUDE and abs(y) <= MAX_MAGNITUDE):
-            raise BadMessageError("odometry is not finite")
-        if self._stamps and stamp <= self._stamps[-1]:
-            raise BadMessageError("odometry is repeated or out of order")
-        position = complex(x, y)
-        sample = _Sample(stamp, Odometry(position, 0.0, 0.0, 0.0), 0.0, 0)
-        since = stamp
-        if self._samples:
-            last = self._samples[-1]
-            sample = self._extend(last, stamp, position)
-            since = last.stamp if sample.stretch == last.stretch else stamp
-        self._samples.append(sample)
-        self._stamps.append(stamp)
-        if len(self._stamps) > _MAX_SAMPLES:
-            self.forget_before(self._stamps[_MAX_SAMPLES // 2])
-        return since
+    def covers(self, stamp: int) -> bool:
+        """Whether no later sample can tell more about this instant."""
+        stamps = self.trail.stamps
+        return bool(stamps) and stamps[-1] >= stamp
 
     def forget_before(self, stamp: int) -> None:
-        stale = bisect_right(self._stamps, stamp) - 1
-        if stale > 0:
-            del self._stamps[:stale], self._samples[:stale]
-        self._unplaced = [entry for entry in self._unplaced if entry[0] >= stamp]
+        self.trail.forget_before(stamp - self._max_gap)
 
-    def learn(self, stamp: int, region: Region) -> None:
-        """Narrows the heading with a set that holds the target. May raise ContradictionError."""
-        if self._heading is None:
-            return
-        self._unplaced.append((stamp, region))
-        while self._unplaced and self._stamps and self._unplaced[0][0] <= self._stamps[-1]:
-            when, where = self._unplaced.pop(0)
-            sample = self._at(when)
-            self._heading.observe(sample.stretch, sample.odometry, where.outline.vertices)
+    def pose_at(self, stamp: int) -> tuple[float, float, float] | None:
+        """As reported, and between or just after samples as they would have it."""
+        samples, index = self.trail.samples, self.trail.before(stamp)
+        if index < 0 or stamp - samples[index].stamp > self._max_gap:
+            return None
+        position = samples[index].reported + self._likely(index, stamp) / self._bounds.scale
+        return position.real, position.imag, self._likely_yaw(index, stamp)
 
-    def distrust_sets(self) -> None:
-        """Forgets what earlier sets taught, since they may not have held the target."""
-        self._unplaced.clear()
-        if self._heading:
-            self._heading = Heading(self._bounds)
+    def robot(self, stamp: int) -> Place:
+        stamps, index = self.trail.stamps, self.trail.before(stamp)
+        fresh = index >= 0 and stamp - stamps[index] <= self._max_gap
+        return Place(stamp, stamps[index] if fresh and self._follows_frame else None)
 
-    def step(self, start: int, end: int) -> Step:
-        if not self._samples:
-            return self._fallback.step(start, end)
-        before, after = self._at(start), self._at(end)
-        distance = self._distance(before, after)
-        if self._heading and before.stretch == after.stretch:
-            step = self._heading.step(before.stretch, before.odometry, after.odometry)
-            if step and step.radius + np.abs(step.generators).sum() / 2 < distance:
-                return step
-        return self._fallback.step_within(distance)
+    def anchor(self, stamp: int, settled: bool) -> Place:
+        samples, index = self.trail.samples, self.trail.before(stamp)
+        if index < 0 or stamp - samples[index].stamp > self._max_gap:
+            return Place(stamp)
+        at = samples[index].stamp
+        passed = settled and index + 1 < len(samples) and samples[index + 1].velocity is not None
+        if at == stamp or passed or self._from(index, stamp).radius <= self._near:
+            return Place(at, at if self._follows_frame else None, True)
+        return self.robot(stamp)
 
-    def reach(self, stamps: Integers, tick: int) -> Floats:
-        if not self._samples:
-            return self._fallback.reach(stamps, tick)
-        end = self._at(tick)
-        return np.array([self._distance(self._at(stamp), end) for stamp in stamps.tolist()])
+    def steps(self, start: Place, end: Place) -> list[Step]:
+        free = self._free(to_seconds(end.stamp - start.stamp))
+        if not self.trail.stamps or start == end:
+            return [self._step_by(free)]
+        samples, find = self.trail.samples, self.trail.find
+        before, after = find(start.sample), find(end.sample)
+        limit = free.distance + self._bounds.slack * (start.on_sample + end.on_sample)
+        turn, slip, wander = UNKNOWN_TURN, free.slip, 1.0
+        if start.sample is None and end.sample is None:
+            turn, wander = free.turn, free.wander
+        elif before is not None and after is not None:
+            first, last = samples[before], samples[after]
+            slip, wander = abs(last.slip - first.slip), abs(last.wander - first.wander)
+            if first.frame == last.frame and self._bounds.bounds_heading:
+                turn = abs(last.turn - first.turn)
+        leg, likely = self._between(start, self._fix_of(end), before)
+        stride = _stride(leg, limit, turn, 0.0, likely, slip, wander)
+        return [self._step_by(stride)]
 
-    def describe(self) -> str:
-        return self._fallback.describe()
+    def to_sensor(self, start: Place, stamp: int, doubt: TimeDoubt, mount: Mount) -> Stride:
+        bounds, samples = self._bounds, self.trail.samples
+        if not samples:
+            return super().to_sensor(start, stamp, doubt, mount)
+        free = super().to_sensor(start, stamp, doubt, CENTRED)
+        fix, angle = self._fix(stamp, doubt), self.trail.find(start.sample)
+        turn, yaw = free.turn if start.sample is None else UNKNOWN_TURN, 0.0
+        if angle is not None:
+            turn, yaw = self._yaw(angle, fix.base, stamp, doubt)
+        leg, likely = self._between(start, fix, angle)
+        limit = free.distance + bounds.slack * start.on_sample
+        slip = (min(fix.leg.radius, limit) / _FIX_SIGMAS) ** 2
+        stride = _stride(leg, limit, turn, yaw, likely, slip, 0.0)
+        return stride.mounted(*mount) if mount != CENTRED else stride
 
-    def _distance(self, before: _Sample, after: _Sample) -> float:
-        return after.reach - before.reach + 1e-12 * abs(after.reach)
-
-    def _extend(self, last: _Sample, stamp: int, position: complex) -> _Sample:
-        seconds = to_seconds(stamp - last.stamp)
-        length = abs(position - last.odometry.position)
-        farthest = self.speed * seconds
-        if is_break(length, seconds, self.speed, self._bounds.max_gap):
-            return _Sample(
-                stamp, Odometry(position, 0, 0, 0), last.reach + farthest, last.stretch + 2
+    def _yaw(self, angle: int, near: int, stamp: int, doubt: TimeDoubt) -> tuple[float, float]:
+        """How far the yaw can be from the angle at one sample plus the second number."""
+        bounds, samples = self._bounds, self.trail.samples
+        at = samples[angle]
+        if samples[near].frame != at.frame:
+            near = angle
+        sample, likely = samples[near], self._likely_yaw(near, stamp)
+        if math.isnan(likely):
+            return UNKNOWN_TURN, 0.0
+        turn = UNKNOWN_TURN
+        if bounds.bounds_heading:
+            turning = self._turn_rate * to_seconds(doubt.farthest(stamp, sample.stamp))
+            turn = (
+                bounds.yaw_error + turning + abs(sample.turn - at.turn) + abs(likely - sample.yaw)
             )
-        reach = last.reach + length * (1 + self._bounds.drift) + self._bounds.creep * seconds
-        velocity = (position - last.odometry.position) / seconds
-        jolt = self._bounds.jolt is not None and abs(velocity - last.velocity) > self._bounds.jolt
-        odometry = last.odometry.continued(position, seconds, jolt)
-        return _Sample(stamp, odometry, reach, last.stretch, velocity)
+        return turn, likely + bounds.yaw_bias
 
-    def _at(self, stamp: int) -> _Sample:
-        index = bisect_left(self._stamps, stamp)
-        if index < len(self._stamps) and self._stamps[index] == stamp:
-            return self._samples[index]
-        inside = 0 < index < len(self._stamps)
-        if inside and self._samples[index - 1].stretch == self._samples[index].stretch:
-            before, after = self._samples[index - 1 : index + 1]
-            share = (stamp - before.stamp) / (after.stamp - before.stamp)
-            start = before.odometry.position
-            position = start + share * (after.odometry.position - start)
-            jolt = after.odometry.jolted > before.odometry.jolted
-            odometry = before.odometry.continued(position, to_seconds(stamp - before.stamp), jolt)
-            reach = before.reach + share * (after.reach - before.reach)
-            return _Sample(stamp, odometry, reach, before.stretch)
-        unknown = Odometry(0j, 0.0, 0.0, 0.0)
-        nearest = self._samples[max(index - 1, 0)]
-        reach = nearest.reach + self.speed * to_seconds(stamp - nearest.stamp)
-        return _Sample(stamp, unknown, reach, 2 * stamp + 1)
+    def _between(self, start: Place, end: _Fix | None, angle: int | None) -> tuple[Leg, complex]:
+        begin = self._fix_of(start)
+        if begin is None or end is None:
+            return Leg(0j, math.inf, math.inf), 0j
+        samples = self.trail.samples
+        first, last = samples[begin.base], samples[end.base]
+        arm, radius, distance = self.trail.leg(begin.base, end.base, angle or 0)
+        distance += begin.leg.distance + end.leg.distance
+        if angle is None:
+            return Leg(0j, distance, distance), 0j
+        likely, at = last.likely + end.likely - first.likely - begin.likely, samples[angle]
+        if not (first.frame == last.frame == at.frame and self._bounds.bounds_heading):
+            return Leg(0j, distance, distance), likely
+        for sample, leg in (first, begin.leg), (last, end.leg):
+            radius += leg.radius + abs(leg.arm) * abs(sample.turn - at.turn)
+        return Leg(arm + end.leg.arm - begin.leg.arm, radius, distance), likely
+
+    def _fix_of(self, place: Place) -> _Fix | None:
+        if not place.on_sample:
+            return self._fix(place.stamp, EXACT)
+        index = self.trail.find(place.stamp)
+        return None if index is None else _Fix(index, Leg(0j, 0.0, 0.0), 0j)
+
+    def _fix(self, stamp: int, doubt: TimeDoubt) -> _Fix:
+        samples, index = self.trail.samples, max(self.trail.before(stamp), 0)
+        leg, likely = self._from(index, stamp), self._likely(index, stamp)
+        if index + 1 < len(samples) and (other := self._from(index + 1, stamp)).radius < leg.radius:
+            likely -= samples[index + 1].likely - samples[index].likely
+            index, leg = index + 1, other
+        if doubt:
+            roam = self._speed * to_seconds(max(doubt))
+            leg = Leg(leg.arm, leg.radius + roam, leg.distance + roam)
+            if (reach := self._reach(index, *doubt.around(stamp))) < leg.radius:
+                leg = Leg(0j, reach, reach)
+        return _Fix(index, leg, likely)
+
+    def _reach(self, index: int, first: int, last: int) -> float:
+        """How far from a sample the robot can be at any instant from `first` to `last`."""
+        trail, acceleration = self.trail, self._bounds.acceleration
+        stamps = trail.stamps
+        low, high = max(trail.before(first), 0), min(trail.before(last - 1) + 1, len(stamps) - 1)
+        low, high = min(low, index), max(high, index)
+        longest = to_seconds(max((stamps[i + 1] - stamps[i] for i in range(low, high)), default=0))
+        inside = self._speed * longest / 2
+        if acceleration is not None:
+            inside = min(inside, acceleration * longest**2 / 8)
+        outside = self._speed * to_seconds(max(stamps[low] - first, last - stamps[high]))
+        travel = max(trail.leg(low, index, index).distance, trail.leg(index, high, index).distance)
+        return travel + max(inside, outside) + self._bounds.slack
+
+    def _from(self, index: int, stamp: int) -> Leg:
+        """From a sample to the robot at an instant before the next sample on that side."""
+        trail, bounds = self.trail, self._bounds
+        since = stamp - trail.stamps[index]
+        roam = self._speed * to_seconds(abs(since)) + bounds.slack
+        if bounds.acceleration is None or since <= 0:
+            return Leg(0j, roam, roam)
+        # The robot keeps near the line through two samples, beyond them as well as between.
+        other = index + 1
+        if other == len(trail.stamps):
+            other = max(trail.before(trail.stamps[index] - since), 0)
+        if other == index:
+            return Leg(0j, roam, roam)
+        span = trail.stamps[other] - trail.stamps[index]
+        share = since / span
+        bend = bounds.acceleration * to_seconds(since) * to_seconds(abs(span - since)) / 2
+        bend += bounds.slack * (abs(share) + abs(1 - share))
+        arm, radius, distance = trail.leg(index, other, index)
+        radius, distance = abs(share) * radius + bend, min(abs(share) * distance + bend, roam)
+        return Leg(share * arm, radius, distance) if radius < roam else Leg(0j, distance, distance)
+
+    def _likely(self, index: int, stamp: int) -> complex:
+        samples = self.trail.samples
+        velocity = samples[min(index + 1, len(samples) - 1)].velocity or 0j
+        since = stamp - samples[index].stamp
+        return velocity * to_seconds(since) if 0 < since <= self._max_gap else 0j
+
+    def _likely_yaw(self, index: int, stamp: int) -> float:
+        samples = self.trail.samples
+        sample = samples[index]
+        since = stamp - sample.stamp
+        later = min(index + (since > 0), len(samples) - 1)
+        if not since or later < 1 or samples[later].velocity is None:
+            return sample.yaw
+        first, last = samples[later - 1], samples[later]
+        turned = math.remainder(last.yaw - first.yaw, math.tau)
+        share = max(min(since / (last.stamp - first.stamp), 1), -1)
+        return sample.yaw + (share * turned if turned == turned else 0.0)
+
+
+def _stride(
+    leg: Leg, limit: float, turn: float, yaw: float, likely: complex, slip: float, wander: float
+) -> Stride:
+    distance = min(leg.distance, limit)
+    arm, radius = (leg.arm, leg.radius) if leg.radius < distance else (0j, distance)
+    turn = min(turn, UNKNOWN_TURN)
+    return Stride(
+        distance, arm.real, arm.imag, radius, turn, yaw, likely.real, likely.imag, 0.0, slip, wander
+    )

@@ -21,7 +21,8 @@ class PositionSensor(SensorModel):
     With `sigmas`, the error along each principal axis of the covariance is at most that many
     deviations. Otherwise, and where the covariance is absent or singular, the error of each
     coordinate is at most `bound`. An axis with a huge variance was not measured, either way.
-    `states` is the length of the state, if longer than `size`.
+    `states` is the length of the state, if longer than `size`. One more number after the
+    covariance, which may then be all NaN, is added to every bound.
     """
 
     def __init__(
@@ -43,11 +44,14 @@ class PositionSensor(SensorModel):
         self._embedding = np.eye(size, max(states, size))
 
     def accepts(self, size: int) -> bool:
-        return size in (self.size, self.size + self.size**2)
+        return size - self.size in (0, self.size**2, self.size**2 + 1)
 
     def constraints(self, times: Floats, values: Floats) -> Floats:
-        boxes = [self._error_box(reading[self.size :]) for reading in values]
+        end = self.size + self.size**2
+        boxes = [self._error_box(reading[self.size : end]) for reading in values]
         axes, radii = (np.array(part) for part in zip(*boxes, strict=True))
+        if values.shape[1] > end:
+            radii += np.abs(values[:, end:])
         middle = np.einsum("rij,rj->ri", axes, values[:, : self.size])
         return strips(axes @ self._embedding, middle - radii, middle + radii)
 

@@ -9,7 +9,7 @@ from zono_diffusion.errors import InputError
 from zono_diffusion.models.motion import MotionModel
 from zono_diffusion.models.stamps import to_seconds
 from zono_diffusion.sets.arrays import checked, non_negative
-from zono_diffusion.sets.step import Step
+from zono_diffusion.sets.step import Step, Stride
 
 # A full turn a second, which few robots reach.
 DEFAULT_TURN_RATE = math.tau
@@ -74,10 +74,10 @@ class SpeedBound(MotionModel):
         self._standing = np.eye(dimension), np.zeros(dimension), np.zeros((0, dimension))
 
     def step(self, start: int, end: int) -> Step:
-        return self.step_within(self.speed * to_seconds(end - start))
+        return Step(*self._standing, self.speed * to_seconds(end - start))
 
-    def step_within(self, distance: float) -> Step:
-        return Step(*self._standing, distance)
+    def step_by(self, stride: Stride) -> Step:
+        return Step(*self._standing, stride.distance, stride)
 
     def describe(self) -> str:
         bounds = astuple(self.odometry) if self.odometry else ()

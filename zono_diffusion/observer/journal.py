@@ -4,58 +4,66 @@ Using it at the present tick instead would be unsound under an outlier budget: t
 leaked since, and a wrong reading would then count against the wrong stretch of time.
 """
 
-import operator
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from zono_diffusion.estimators.base import OutlierBudget
 from zono_diffusion.limits import MAX_ROWS_PER_TICK, MAX_SENSORS_PER_NODE
-from zono_diffusion.observer.messages import SENSOR, STAMP, Rows
+from zono_diffusion.models.course import Place
+from zono_diffusion.observer.messages import STAMP, TRAITS, Recent, Rows
 from zono_diffusion.observer.spec import NetworkSpec
-from zono_diffusion.sets.region import Region
+from zono_diffusion.sets.arrays import Floats, Integers
+from zono_diffusion.sets.constraints import merged_rows
 
 
-@dataclass
+class Belief(NamedTuple):
+    """An estimator's state, the place that it bounds, and the budget that its levels count."""
+
+    state: Any
+    place: Place
+    outliers: OutlierBudget
+
+
 class Page:
     """One tick."""
 
-    # The estimator's state as the last tick left it; None if nothing was known yet.
-    prior: Any = None
-    # Each with the slot of the node that they came from.
-    rows: list[tuple[int, Rows]] = field(default_factory=list)
-    counts: dict[int, int] = field(default_factory=dict)
-    regions: dict[str, Region] = field(default_factory=dict)
-    # The rows as they were last applied, and the (stamp, sensor) of own readings found wrong.
-    applied: Rows | None = None
-    wrong: set[tuple[int, int]] = field(default_factory=set)
+    __slots__ = (
+        *("blocks", "counts", "noted", "offers", "place", "prior", "reach", "recent", "traits"),
+    )
 
-    def merged(self, dimension: int) -> Rows:
-        """All rows in order of time, once each. Sensors are numbered across the slots."""
-        if not self.rows:
-            return Rows.none(dimension)
-        if len(self.rows) == 1:
-            slot, (keys, table) = self.rows[0]
-            listed = keys.tolist()
-            if all(map(operator.lt, listed, listed[1:])):
-                keys = keys.copy()
-                keys[:, SENSOR] += slot * MAX_SENSORS_PER_NODE
-                return Rows(keys, table.copy())
-        keys = np.concatenate([rows.keys for _, rows in self.rows])
-        firsts = [slot * MAX_SENSORS_PER_NODE for slot, _ in self.rows]
-        keys[:, SENSOR] += np.array(firsts).repeat([len(rows.keys) for _, rows in self.rows])
-        order = np.lexsort(keys.T[::-1])
-        keys = keys.take(order, axis=0)
-        fresh = (keys[1:] != keys[:-1]).any(axis=1)
-        if not fresh.all():
-            fresh = np.append(True, fresh)
-            keys, order = keys[fresh], order[fresh]
-        return Rows(keys, np.concatenate([rows.table for _, rows in self.rows]).take(order, axis=0))
+    def __init__(self) -> None:
+        # As the last tick left it; None if nothing was known yet.
+        self.prior: Belief | None = None
+        # The number of a node's first sensor, and keys and a table of it; and their traits.
+        self.blocks: list[tuple[int, Integers, Floats]] = []
+        self.traits: dict[int, Floats] = {}
+        self.counts: dict[int, int] = {}
+        self.recent: dict[str, Recent] = {}
+        # The neighbours' sets, each with its place.
+        self.offers: dict[str, tuple[Any, Place]] = {}
+        # As last computed: where the set was kept, and the latest instant of a reading that the
+        # odometry had not reached yet.
+        self.place: Place | None = None
+        self.reach: int | None = None
+        # The worst standing that was counted for each (stamp, sensor).
+        self.noted: dict[tuple[int, int], int] = {}
+
+    def merged(self) -> Rows:
+        """All rows in order of time, once each. Sensors are numbered across the nodes."""
+        keys, table, order = merged_rows(self.blocks)
+        if not self.traits:
+            return Rows(keys, table)
+        traits = [
+            self.traits[i] if i in self.traits else np.zeros((len(block[1]), TRAITS))
+            for i, block in enumerate(self.blocks)
+        ]
+        return Rows(keys, table, np.concatenate(traits).take(order, axis=0))
 
 
 class Journal:
     def __init__(self, spec: NetworkSpec, first: int) -> None:
-        self._spec = spec
+        self._tick_of = spec.tick_of
         self._pages: dict[int, Page] = {}
         # Readings for ticks before `first` cannot be used any more.
         self.first = first
@@ -68,15 +76,19 @@ class Journal:
             page = self._pages[tick] = Page()
         return page
 
+    @property
+    def has_readings(self) -> bool:
+        return any(page.blocks for page in self._pages.values())
+
     def file(self, slot: int, rows: Rows, span: tuple[int, int], last: int) -> int:
         """Puts rows on the pages of their ticks, up to `last`. Returns how many had no room."""
-        tick = self._spec.tick_of(span[0])
-        if tick == self._spec.tick_of(span[1]):
+        tick = self._tick_of(span[0])
+        if tick == self._tick_of(span[1]):
             return self._add(tick, slot, rows, last)
-        ticks = np.array([self._spec.tick_of(stamp) for stamp in rows.keys[:, STAMP].tolist()])
+        ticks = np.array([self._tick_of(stamp) for stamp in rows.keys[:, STAMP].tolist()])
         ticks = ticks.clip(self.first - 1, last + 1)
         masks = ((tick, ticks == tick) for tick in np.unique(ticks).tolist())
-        return sum(self._add(t, slot, Rows(rows.keys[m], rows.table[m]), last) for t, m in masks)
+        return sum(self._add(tick, slot, rows.taken(mask), last) for tick, mask in masks)
 
     def mark_stale(self, tick: int) -> None:
         self.stale = max(min(self.stale, tick), self.first)
@@ -89,20 +101,23 @@ class Journal:
             self.first, self.stale = tick, max(self.stale, tick)
 
     def keep_only_readings(self) -> None:
-        """Drops every state and every neighbour's set."""
+        """Drops every state, every neighbour's set, and all that reaches into the past."""
         for page in self._pages.values():
-            page.prior, page.regions, page.applied = None, {}, None
+            page.prior, page.offers, page.recent = None, {}, {}
         self.stale = self.first
 
     def _add(self, tick: int, slot: int, rows: Rows, last: int) -> int:
+        keys, table, traits = rows
         if not self.first <= tick <= last:
-            return len(rows.keys)
+            return len(keys)
         page = self[tick]
-        count = page.counts.get(slot, 0) + len(rows.keys)
+        count = page.counts.get(slot, 0) + len(keys)
         if count > MAX_ROWS_PER_TICK:
-            return len(rows.keys)
+            return len(keys)
         page.counts[slot] = count
-        page.rows.append((slot, rows))
+        if traits is not None:
+            page.traits[len(page.blocks)] = traits
+        page.blocks.append((slot * MAX_SENSORS_PER_NODE, keys, table))
         if tick < self.stale:
             self.stale = tick
         return 0

@@ -1,16 +1,21 @@
 """What a node sends. Stamps are nanoseconds."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from zono_diffusion.models.course import CENTRED, Mount, Place
 from zono_diffusion.models.stamps import to_seconds
+from zono_diffusion.models.time_doubt import EXACT, TimeDoubt
 from zono_diffusion.sets.arrays import Floats, Integers
-from zono_diffusion.sets.constraints import VECTOR
+from zono_diffusion.sets.constraints import LOWER, UPPER, VECTOR, MeanBounds
 from zono_diffusion.sets.enclosures import enclosing_zonotope
+from zono_diffusion.sets.nested import NestedSets
 from zono_diffusion.sets.region import Region
 from zono_diffusion.sets.zonotope import Zonotope
 
@@ -20,8 +25,8 @@ class Status(str, Enum):
     RECOVERING = "recovering"
     PROBABILISTIC = "probabilistic"
 
-    __str__ = str.__str__
-    __format__ = str.__format__
+    def __str__(self) -> str:
+        return str(self.value)
 
 
 class Origin(NamedTuple):
@@ -33,18 +38,76 @@ class Origin(NamedTuple):
     model: str
 
 
+STAMP, SENSOR, PART = 0, 1, 2
+# The columns of traits: those of a TimeDoubt, then those of the sensor's offset.
+EARLY, LATE, MOUNT, TRAITS = 0, 1, slice(2, 4), 4
+
+
 class Rows(NamedTuple):
-    """Constraints, each with the key (stamp, sensor, part) that tells it from every other."""
+    """Constraints, each with the key (stamp, sensor, part) that tells it from every other.
+
+    Without `traits`, each holds at its stamp and at the robot's origin.
+    """
 
     keys: Integers
     table: Floats
+    traits: Floats | None = None
 
     @classmethod
     def none(cls, dimension: int) -> "Rows":
         return cls(np.empty((0, 3), dtype=np.int64), np.empty((0, VECTOR.start + dimension)))
 
+    @classmethod
+    def of_sensor(cls, keys: Integers, table: Floats, doubt: TimeDoubt, mount: Mount) -> "Rows":
+        if doubt == EXACT and mount == CENTRED:
+            return cls(keys, table)
+        return cls(keys, table, np.array([(*doubt, *mount)] * len(keys), dtype=np.float64))
 
-STAMP, SENSOR, PART = 0, 1, 2
+    @classmethod
+    def joined(cls, parts: Sequence["Rows"]) -> "Rows":
+        keys, tables, traits = zip(*parts, strict=True)
+        rows = cls(np.concatenate(keys), np.concatenate(tables))
+        if all(each is None for each in traits):
+            return rows
+        return rows._replace(traits=np.concatenate([part.all_traits for part in parts]))
+
+    @property
+    def all_traits(self) -> Floats:
+        return np.zeros((len(self.keys), TRAITS)) if self.traits is None else self.traits
+
+    @property
+    def doubt(self) -> TimeDoubt:
+        """Covers that of every row."""
+        return TimeDoubt(*map(int, self.all_traits[:, : MOUNT.start].max(axis=0).tolist()))
+
+    def taken(self, mask: NDArray[np.bool_]) -> "Rows":
+        traits = None if self.traits is None else self.traits[mask]
+        return Rows(self.keys[mask], self.table[mask], traits)
+
+    def circumstances(self) -> Iterator[tuple[int, TimeDoubt, Mount]]:
+        """When and where each row was read."""
+        stamps = self.keys[:, STAMP].tolist()
+        if self.traits is None:
+            return ((stamp, EXACT, CENTRED) for stamp in stamps)
+        return (
+            (stamp, TimeDoubt(int(early), int(late)), (ahead, left))
+            for stamp, (early, late, ahead, left) in zip(stamps, self.traits.tolist(), strict=True)
+        )
+
+
+class Recent(NamedTuple):
+    """A range sensor's last readings, newest first: stamp, doubt and distance. Never sent."""
+
+    bounds: MeanBounds
+    mount: Mount
+    readings: tuple[tuple[int, TimeDoubt, float], ...]
+
+
+class Slices(NamedTuple):
+    """A set as its node keeps it, which tells a neighbour more than its outline does."""
+
+    sets: NestedSets
+    place: Place
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +127,8 @@ class ReadingBatch:
     def shifted(self, metres: float) -> "ReadingBatch":
         """What a sensor that is off by so much would have sent."""
         table = self.rows.table.copy()
-        table[:, 1:3] += metres
-        return ReadingBatch(self.origin, self.stamp, Rows(self.rows.keys, table))
+        table[:, [LOWER, UPPER]] += metres
+        return ReadingBatch(self.origin, self.stamp, self.rows._replace(table=table))
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +136,7 @@ class Estimate:
     """A set that bounds the target's state at `stamp`.
 
     `epoch` is when an assumption was last proven false, or 0; the set rests on nothing earlier.
+    `pose` is the best guess, and `heading` an arc that holds the yaw.
     """
 
     origin: Origin
@@ -83,7 +147,7 @@ class Estimate:
     max_generators: int = 20
     pose: tuple[float, ...] | None = None
     heading: tuple[float, float] | None = None
-    slices: None = None
+    slices: Slices | None = None
 
     @property
     def node(self) -> str:

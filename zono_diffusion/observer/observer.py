@@ -8,6 +8,8 @@ import numpy as np
 from zono_diffusion.errors import BadMessageError
 from zono_diffusion.limits import MAX_ROWS_PER_TICK
 from zono_diffusion.models.stamps import to_stamp
+from zono_diffusion.models.time_doubt import EXACT, TimeDoubt
+from zono_diffusion.observer.epochs import Epochs
 from zono_diffusion.observer.health import Health
 from zono_diffusion.observer.inbox import Inbox
 from zono_diffusion.observer.intake import SensorIntake
@@ -23,7 +25,8 @@ from zono_diffusion.observer.messages import (
 from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.observer.tracker import Tracker
 from zono_diffusion.sets.arrays import Floats, Integers
-from zono_diffusion.sets.region import Region
+
+Doubt = TimeDoubt | float
 
 
 class Wait(IntEnum):
@@ -57,10 +60,11 @@ class Observer:
         self._jumped_back_to: int | None = None
         self._begin(now)
 
-    def _begin(self, now: int, epoch: int = 0) -> None:
+    def _begin(self, now: int) -> None:
         spec, name = self.spec, self.origin.sender
         self._latest = now
-        self._tracker = Tracker(spec, name, now // spec.period_ns, epoch, self.health)
+        self._tracker = Tracker(spec, name, now, self.health)
+        self._epochs = Epochs(spec.faulty_nodes, self.health)
         self._inbox = Inbox(spec, self.origin, self.health, self._tracker.lead)
         self._intakes = {
             sensor: SensorIntake(spec, sensor, index, self.health)
@@ -79,39 +83,44 @@ class Observer:
         return deadline(self.spec, self._tracker.tick, self._wait)
 
     def sense(
-        self, sensor: str, stamps: Integers, values: Floats, now: int, doubt: float = 0.0
+        self, sensor: str, stamps: Integers, values: Floats, now: int, doubt: Doubt = EXACT
     ) -> None:
-        """Takes readings of shape (readings, size), whose stamps may be `doubt` seconds off."""
+        """Takes readings of shape (readings, size). `doubt` is beyond the clock skew."""
         self._follow_clock(now)
-        self._take(sensor, stamps, values, now, doubt)
+        self._take(sensor, stamps, values, now, TimeDoubt.of(doubt))
 
     def sense_one(
-        self, sensor: str, stamp: int, values: list[float], now: int, doubt: float = 0.0
+        self, sensor: str, stamp: int, values: list[float], now: int, doubt: Doubt = EXACT
     ) -> None:
         """Like `sense`. A punctual reading waits for its tick, since a batch is far cheaper."""
         self._follow_clock(now)
         intake, sent = self._intakes[sensor], self._tracker.tick - (self._wait is Wait.SENSORS)
         punctual = stamp <= now and self.spec.tick_of(stamp) > sent
-        if not (punctual and intake.hold(stamp, values, doubt)):
+        if not (punctual and intake.hold(stamp, values, TimeDoubt.of(doubt))):
+            # Means are over readings in the order in which they came.
+            self._release(sensor, now, now)
             self.sense(sensor, np.array([stamp]), np.array([values]), now, doubt)
 
     def sense_odometry(
         self, stamp: int, x: float, y: float, now: int, yaw: float = math.nan
     ) -> None:
-        """Takes a position in the odometry's own frame."""
+        """Takes a pose in the odometry's own frame."""
         self._follow_clock(now)
-        tracker = self._tracker
         try:
-            if tracker.odometer is None:
+            if self._tracker.odometer is None:
                 raise BadMessageError("the motion model has no odometry bounds")
             if stamp > now + self._jump:
                 raise BadMessageError("stamp in the future")
-            known_since = tracker.odometer.add(stamp, x, y)
+            self._tracker.odometer.trail.add(stamp, x, y, yaw)
         except BadMessageError as cause:
             self.health.skip("odometry", cause)
             return
         self.health.sensors_heard["odometry"] = now
-        tracker.journal.mark_stale(known_since // self.spec.period_ns + 1 - tracker.lead)
+
+    def odometry_at(self, stamp: int) -> tuple[float, float, float] | None:
+        """The odometry's x, y and yaw that the guess for this instant goes with."""
+        odometer = self._tracker.odometer
+        return odometer.pose_at(stamp) if odometer else None
 
     def receive(self, message: NeighbourMessage, now: int) -> None:
         """Takes a neighbour's readings or set."""
@@ -123,8 +132,10 @@ class Observer:
         except BadMessageError as cause:
             self.health.skip(sender if sender in self._tracker.slots else "a stranger", cause)
             return
-        if isinstance(message, ReadingBatch) and self._shares_readings and len(message.rows.keys):
-            self._file(message)
+        if isinstance(message, Estimate):
+            self._tracker.hear_set(now)
+        elif self._shares_readings and len(message.rows.keys):
+            self._file(sender, message.rows, message.span, now)
 
     def reset(self, now: int, box: tuple[Floats, Floats] | None = None) -> None:
         """Restarts the whole network's estimate, from the corners of a box or the workspace."""
@@ -153,9 +164,8 @@ class Observer:
 
     def _send_readings(self, outbox: Outbox, now: int) -> None:
         end = self._tracker.tick * self.spec.period_ns + self.spec.lookahead
-        for sensor, intake in self._intakes.items():
-            for stamps, values, doubt in intake.release(end):
-                self._take(sensor, stamps, values, now, doubt)
+        for sensor in self._intakes:
+            self._release(sensor, end, now)
         if self._shares_readings:
             stamp = self._tracker.tick * self.spec.period_ns
             outbox.shared.append(ReadingBatch(self.origin, stamp, self._joined(self._unsent)))
@@ -165,7 +175,7 @@ class Observer:
     def _measure(self, outbox: Outbox, late: bool) -> None:
         tracker = self._tracker
         if self._reset and self._reset[0] <= tracker.tick * self.spec.period_ns:
-            tracker.restart("a user asked for a reset")
+            tracker.restart("a user asked for a reset", from_workspace=True)
             if box := self._reset[1]:
                 tracker.resume_from(*box)
             self._reset = None
@@ -178,25 +188,13 @@ class Observer:
     def _diffuse_and_publish(self, outbox: Outbox, late: bool) -> None:
         tracker = self._tracker
         sets = self._inbox.take_sets(tracker.tick)
-        newest = max(sets.values(), key=lambda estimate: estimate.epoch, default=None)
-        if newest and newest.epoch > tracker.epoch:
-            tracker.restart(f"{newest.node} restarted", newest.epoch)
+        if self._epochs.follow(tracker, sets):
             tracker.measure()
-        tracker.diffuse(self._of_this_epoch(sets))
+        tracker.diffuse(self._epochs.usable(tracker, sets))
         outbox.published.append(self._estimate())
         self.health.overruns += late
         tracker.next_tick()
         self._wait = Wait.SENSORS
-
-    def _of_this_epoch(self, sets: dict[str, Estimate]) -> dict[str, tuple[int, Region]]:
-        """A set of an earlier epoch rests on what was proven false."""
-        regions = {}
-        for name, estimate in sets.items():
-            if estimate.epoch == self._tracker.epoch:
-                regions[name] = estimate.stamp, estimate.region
-            elif self._tracker.status is not Status.RECOVERING:
-                self.health.skip(name, "has not heard of the last restart")
-        return regions
 
     def _has_all(self) -> bool:
         tick = self._tracker.tick
@@ -209,30 +207,47 @@ class Observer:
 
     def _estimate(self) -> Estimate:
         tracker, limit = self._tracker, self.spec.max_generators
+        region, pose, heading, slices = tracker.outlook()
         return Estimate(
-            self.origin, tracker.stamp, tracker.status, tracker.epoch, tracker.region, limit
+            self.origin,
+            tracker.stamp,
+            tracker.status,
+            tracker.epoch,
+            region,
+            limit,
+            pose,
+            heading,
+            slices,
         )
 
-    def _take(self, sensor: str, stamps: Integers, values: Floats, now: int, doubt: float) -> None:
-        journal, room = self._tracker.journal, MAX_ROWS_PER_TICK - self._unsent_count
-        rows = self._intakes[sensor].rows(stamps, values, now, journal.first, doubt, room)
-        if rows:
-            self._unsent.append(rows)
-            self._unsent_count += len(rows.keys)
-            self._file(ReadingBatch(self.origin, now, rows))
+    def _release(self, sensor: str, end: int, now: int) -> None:
+        for stamps, values, doubt in self._intakes[sensor].release(end):
+            self._take(sensor, stamps, values, now, doubt)
 
-    def _file(self, batch: ReadingBatch) -> None:
-        tracker, sender = self._tracker, batch.origin.sender
-        last = tracker.tick + self.spec.history + 2
-        if unfiled := tracker.journal.file(tracker.slots[sender], batch.rows, batch.span, last):
-            self.health.skip(sender, "reading of a tick that is full or not kept", unfiled)
+    def _take(
+        self, sensor: str, stamps: Integers, values: Floats, now: int, doubt: TimeDoubt
+    ) -> None:
+        tracker, intake = self._tracker, self._intakes[sensor]
+        room = MAX_ROWS_PER_TICK - self._unsent_count
+        taken = intake.rows(stamps, values, now, tracker.journal.first, doubt, room)
+        if taken and self._file(self.origin.sender, *taken, now):
+            self._unsent.append(taken[0])
+            self._unsent_count += len(taken[0].keys)
+            if recent := intake.recent(tracker.epoch):
+                tracker.file_recent(sensor, recent)
+
+    def _file(self, sender: str, rows: Rows, span: tuple[int, int], now: int) -> bool:
+        try:
+            self._tracker.file(sender, rows, span, now)
+        except BadMessageError as cause:
+            self.health.skip(sender, cause, len(rows.keys))
+            return False
+        return True
 
     def _joined(self, parts: list[Rows]) -> Rows:
         if len(parts) == 1:
             return parts[0]
-        if not parts:
-            return Rows.none(self.spec.setting.dimension)
-        return Rows(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+        return Rows.joined(parts) if parts else Rows.none(self.spec.setting.dimension)
 
     def _check_timeline(self, stamp: int, now: int) -> None:
         """After a short jump back, a message still on its way would pass for an early one."""
@@ -249,8 +264,13 @@ class Observer:
         if now < self._latest - self._jump:
             self.health.clock_jumps += 1
             self._jumped_back_to = now
+            recovering = self._tracker.status is Status.RECOVERING
             self._begin(now)
+            if recovering:
+                self._tracker.recovering_until = now + max(to_stamp(self.spec.recovery_time), 1)
         elif missed > self.spec.history:
             self.health.overruns += missed
-            self._begin(now, self._tracker.epoch)
+            stalled = self._tracker
+            self._begin(now)
+            self._tracker.resume(stalled)
         self._latest = max(self._latest, now)

@@ -1,5 +1,6 @@
 """The description of a network, checked as it is built."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -13,9 +14,12 @@ from zono_diffusion import limits
 from zono_diffusion.errors import BadMessageError, InputError
 from zono_diffusion.estimators.base import Estimator, OutlierBudget, Setting
 from zono_diffusion.estimators.registry import ESTIMATORS, name_of
+from zono_diffusion.estimators.tight import Tight
 from zono_diffusion.models.motion import MotionModel
 from zono_diffusion.models.sensor import SensorModel
-from zono_diffusion.models.stamps import to_seconds, to_stamp
+from zono_diffusion.models.speed_bound import SpeedBound
+from zono_diffusion.models.stamps import to_stamp
+from zono_diffusion.models.time_doubt import TimeDoubt
 from zono_diffusion.sets.arrays import Floats, checked, non_negative
 from zono_diffusion.sets.constraints import VECTOR
 
@@ -40,8 +44,9 @@ class Node:
 class NetworkSpec:
     """Everything that the estimates depend on. docs/configuration.md explains each field.
 
-    `workspace` has a row [low, high] per state, and holds the target from when a node starts or
-    restarts until its first readings. Times are in seconds.
+    `workspace` has a row [low, high] per state, and holds the target whenever a node starts or
+    restarts, until that node has a reading or a neighbour's set. Each of `same_source` names
+    sensors that read the same messages. Times are in seconds.
     """
 
     nodes: Sequence[Node]
@@ -61,10 +66,12 @@ class NetworkSpec:
     position_size: int | None = None
     frame: str = "map"
     faulty_nodes: int = 0
+    same_source: Sequence[Sequence[str]] = ()
 
     def __post_init__(self) -> None:
         self._check_numbers()
         self._check_nodes()
+        self._check_faulty_nodes()
         for node in self.nodes:
             for name, sensor in node.sensors.items():
                 self._check_sensor(name, sensor)
@@ -77,8 +84,31 @@ class NetworkSpec:
     def setting(self) -> Setting:
         dimension = self.motion.dimension
         space = self.position_size or default_space(dimension)
-        outliers = _by_stamps(self.outliers, self.clock_skew)
-        return Setting(dimension, space, self.max_generators, outliers)
+        outliers = self.outliers.by_stamps(self.skew_doubt)
+        turning = self.reads_heading or self.has_odometry
+        guess = self.motion.speed or 0.0, turning
+        return Setting(dimension, space, self.max_generators, outliers, self.faulty_nodes, *guess)
+
+    @cached_property
+    def skew_doubt(self) -> TimeDoubt:
+        return TimeDoubt.of(self.clock_skew)
+
+    @cached_property
+    def reads_heading(self) -> bool:
+        return any(sensor.needs_heading for sensor in self.sensors.values())
+
+    @property
+    def has_odometry(self) -> bool:
+        return isinstance(self.motion, SpeedBound) and self.motion.odometry is not None
+
+    @property
+    def shares_slices(self) -> bool:
+        """Whether a node's set tells its neighbours more than its outline."""
+        return self.is_tight and self.diffusion and self.setting.turning
+
+    @property
+    def is_tight(self) -> bool:
+        return issubclass(self.estimator_type, Tight)
 
     @cached_property
     def corners(self) -> tuple[Floats, Floats]:
@@ -135,7 +165,27 @@ class NetworkSpec:
             f"estimator={self.estimator_name} period={self.period:.9g} "
             f"states={self.setting.dimension}/{self.setting.space} "
             f"motion={self.motion.describe()} outliers={budget}"
-        )
+        ) + (f" faulty={self.faulty_nodes}" if self.faulty_nodes else "")
+
+    def averages_of(self, sensor: str) -> bool:
+        """Whether bounds on its means are used. A faulty sensor would break them for good."""
+        usable = self.is_tight and self.motion.speed is not None and not self.faulty_nodes
+        return usable and bool(getattr(self.sensors[sensor], "means", None))
+
+    def copies_heard_by(self, name: str) -> list[tuple[str, int]]:
+        """The node and index of each sensor that repeats another which this node uses.
+
+        It uses its own if it has one. Stamps of arrival differ, so copies cannot be matched.
+        """
+        if not self.same_source:
+            return []
+        heard = {
+            sensor: (member, index)
+            for member in (name, *sorted(self.by_name[name].neighbours))
+            for index, sensor in enumerate(self.by_name[member].sensors)
+        }
+        groups = ([at for sensor, at in heard.items() if sensor in g] for g in self.same_source)
+        return [copy for group in groups for copy in group[1:]]
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -202,7 +252,27 @@ class NetworkSpec:
                 if name not in self.by_name or name == node.name:
                     raise InputError(f"node {node.name!r}: neighbour {name!r} is not another node")
 
+    def _check_faulty_nodes(self) -> None:
+        faulty = self.faulty_nodes
+        _check_between("faulty_nodes", faulty, 0, limits.MAX_NEIGHBOURS)
+        if faulty and not (self.is_tight and self.share_readings):
+            raise InputError("faulty_nodes needs the estimator tight, and share_readings")
+        for node in self.nodes if faulty else ():
+            if math.comb(len(node.neighbours) + 1, faulty) > limits.MAX_FAULT_CHOICES:
+                raise InputError(
+                    f"node {node.name!r} and its {len(node.neighbours)} neighbours give more than "
+                    f"{limits.MAX_FAULT_CHOICES} ways to choose {faulty} faulty nodes; "
+                    "give it fewer neighbours"
+                )
+
     def _check_sensor(self, name: str, sensor: SensorModel) -> None:
+        planar = isinstance(self.motion, SpeedBound) and self.motion.dimension == 2
+        if sensor.needs_heading and not planar:
+            raise InputError(
+                f"sensor {name!r} depends on the heading, which needs a speed bound in the plane"
+            )
+        if sensor.reads_angles and not self.is_tight:
+            raise InputError(f"sensor {name!r} reads an angle, which only tight can use")
         try:
             table = sensor.constraints(np.zeros(1), np.ones((1, sensor.size)))
         except BadMessageError:
@@ -213,18 +283,6 @@ class NetworkSpec:
                 f"sensor {name!r} does not fit a state of {dimension} numbers: its constraints "
                 f"have shape {table.shape}, not (1, parts, {VECTOR.start + dimension})"
             )
-
-
-def _by_stamps(outliers: OutlierBudget, skew: float) -> OutlierBudget:
-    """The budget that holds for the stamps, which can bring two readings 2 * skew nearer.
-
-    Whole leaks of that time are added to the budget, and the rest shortens every leak.
-    """
-    if not (outliers.budget and skew):
-        return outliers
-    leak, nearer = to_stamp(outliers.leak), 2 * to_stamp(skew)
-    extra = round(nearer / leak)
-    return OutlierBudget(outliers.budget + extra, to_seconds(leak - max(nearer - extra * leak, 0)))
 
 
 def _check_between(name: str, value: float, least: float, most: float) -> None:

@@ -1,215 +1,318 @@
 """Runs a node's estimator from tick to tick, and restarts it when an assumption is proven false."""
 
+from collections.abc import Mapping
 from typing import Any
 
-from zono_diffusion.errors import ContradictionError
-from zono_diffusion.estimators.base import Readings
-from zono_diffusion.limits import MAX_SENSORS_PER_NODE
-from zono_diffusion.models.motion import MotionModel
+import numpy as np
+
+from zono_diffusion.errors import BadMessageError, ContradictionError
+from zono_diffusion.limits import MAX_OUTLIER_BUDGET, MAX_SENSORS_PER_NODE
+from zono_diffusion.models.course import Place
 from zono_diffusion.models.odometer import Odometer
-from zono_diffusion.models.speed_bound import SpeedBound
 from zono_diffusion.models.stamps import to_stamp
+from zono_diffusion.models.time_doubt import EXACT, TimeDoubt
 from zono_diffusion.observer.health import Health
-from zono_diffusion.observer.journal import Journal, Page
-from zono_diffusion.observer.messages import PART, SENSOR, STAMP, Rows, Status
+from zono_diffusion.observer.journal import Belief, Journal, Page
+from zono_diffusion.observer.messages import SENSOR, STAMP, Estimate, Recent, Rows, Status
 from zono_diffusion.observer.spec import NetworkSpec
-from zono_diffusion.sets.arrays import ROUNDING_MARGIN, Floats
-from zono_diffusion.sets.constraints import widen
+from zono_diffusion.observer.start import Start
+from zono_diffusion.observer.updates import Outlook, updates_for
+from zono_diffusion.observer.watch import Watch
+from zono_diffusion.sets.arrays import Floats
 from zono_diffusion.sets.region import Region
-from zono_diffusion.sets.step import Step
+
+# In seconds: how far back the odometry is kept for bounds on means.
+_LONGEST_MEAN = 120.0
 
 
 class Tracker:
-    """Call `measure`, `diffuse` and `next_tick` in turn. A state of None is the whole workspace."""
+    """Call `measure`, `diffuse` and `next_tick` in turn. A belief of None knows only Start."""
 
-    def __init__(self, spec: NetworkSpec, name: str, tick: int, epoch: int, health: Health) -> None:
-        node = spec.by_name[name]
-        self._spec, self._health = spec, health
-        self._estimator = spec.new_estimator()
-        self._workspace = self._box(*spec.corners)
+    def __init__(self, spec: NetworkSpec, name: str, now: int, health: Health) -> None:
+        self._spec, self._health, self._period = spec, health, spec.period_ns
+        self._updates = updates_for(spec)
+        self._course = self._updates.course
+        self.odometer = self._course if isinstance(self._course, Odometer) else None
+        self._start = Start(spec, self._updates, now)
         # Sorted, so that every node puts simultaneous readings in the same order.
-        self._members = sorted({name, *node.neighbours})
+        self._members = sorted({name, *spec.by_name[name].neighbours})
         self.slots = {member: slot for slot, member in enumerate(self._members)}
-        self._own_slot, self._own_sensors = self.slots[name], list(node.sensors)
-        self.lead = int(self._estimator.looks_ahead)
-        self.odometer = _odometer_for(spec.motion)
-        self._motion: MotionModel = self.odometer or spec.motion
-        self.tick = tick
-        self.epoch = epoch
-        self.journal = Journal(spec, tick - spec.history)
-        self._state: Any = None
+        self._copies = [
+            self.slots[member] * MAX_SENSORS_PER_NODE + index
+            for member, index in spec.copies_heard_by(name)
+        ]
+        self.watch = Watch(spec, name, self._members, health, self._updates.leans)
+        self.watch.ignore(self._copies)
+        self.lead = int(self._updates.estimator.looks_ahead)
+        self.tick = now // self._period
+        self.epoch = 0
+        self.recovering_until: int | None = None
+        self.journal = Journal(spec, self.tick)
+        self._no_rows = Rows.none(spec.setting.dimension)
+        self._doubt = spec.skew_doubt
+        averages = any(map(spec.averages_of, spec.by_name[name].sensors))
+        self._memory = to_stamp(_LONGEST_MEAN) if averages else self._period
+        self._belief: Belief | None = None
         self._hint: tuple[int, Region] | None = None
-        self._recovering_until: int | None = None
+        # The tick at which Start was applied, and the first that odometry may still tell more of.
+        self._informed: int | None = None
+        self._unsettled = self.tick
+        # The readings put the target outside the workspace, and no node has followed it there.
+        self._unvouched = False
 
     @property
     def stamp(self) -> int:
-        """The instant that `region` bounds."""
-        return (self.tick + self.lead) * self._spec.period_ns
+        """The instant that `outlook` bounds."""
+        return (self.tick + self.lead) * self._period
 
     @property
     def has_news(self) -> bool:
         """Whether the set tells a neighbour more than its own workspace does."""
-        return self._state is not None or self.epoch > 0
+        return self._belief is not None or self.epoch > 0
 
     @property
-    def region(self) -> Region:
-        if self._state is None:
-            return self._uninformed(self.tick)
-        return self._estimator.region(self._state)
+    def is_outside(self) -> bool:
+        return self._belief is not None and self._start.excludes(self.outlook().region)
+
+    @property
+    def has_left(self) -> bool:
+        """Whether it has followed the target out of the workspace."""
+        return self._informed is not None and self._informed < self.tick and self.is_outside
 
     @property
     def status(self) -> Status:
-        if not self._estimator.guaranteed:
+        if not self._updates.estimator.guaranteed:
             return Status.PROBABILISTIC
-        until = self._recovering_until
-        recovering = until is not None and (self._state is None or self.stamp < until)
+        until = self.recovering_until
+        recovering = until is not None and (
+            self._belief is None or self.stamp < until or self._unvouched
+        )
         return Status.RECOVERING if recovering else Status.GUARANTEED
+
+    def outlook(self) -> Outlook:
+        if self._belief:
+            return self._updates.outlook(self._belief, self.stamp)
+        blank = self._blank(self.tick, Place(self.stamp))
+        outlook = self._updates.outlook(blank, self.stamp)
+        return outlook._replace(slices=None)
+
+    def file(self, sender: str, rows: Rows, span: tuple[int, int], now: int) -> None:
+        """Raises BadMessageError for rows whose stamps are too doubtful for the budget."""
+        slot, doubt = self.slots[sender], EXACT
+        if rows.traits is not None:
+            doubt = rows.doubt
+            self._allow_for(doubt)
+        if self._belief is None:
+            self._start.hear(min(span[0] - doubt.early, now))
+        if self._copies:
+            rows = rows.taken(
+                ~np.isin(rows.keys[:, SENSOR] + slot * MAX_SENSORS_PER_NODE, self._copies)
+            )
+            if not len(rows.keys):
+                return
+        if unfiled := self.journal.file(slot, rows, span, self.tick + self._spec.history + 2):
+            self._health.skip(sender, "reading of a tick that is full or not kept", unfiled)
+
+    def file_recent(self, sensor: str, recent: Recent) -> None:
+        tick = self._spec.tick_of(max(reading[0] for reading in recent.readings))
+        if self.journal.first <= tick <= self.tick + self._spec.history:
+            self.journal[tick].recent[sensor] = recent
+
+    def hear_set(self, now: int) -> None:
+        if self._belief is None:
+            self._start.hear(now - self._period)
 
     def measure(self, redo: bool = True) -> None:
         """Predicts and applies this tick's readings, after redoing the ticks that got late news."""
         try:
-            if redo:
-                for tick in range(self.journal.stale, self.tick):
-                    self.journal[tick + 1].prior = self._diffused(tick, self._measured(tick))
-                self.journal.stale = self.tick + 1
-            self._state = self._measured(self.tick)
+            self._measure(redo)
         except ContradictionError as contradiction:
-            self.restart(str(contradiction))
+            self._recover(contradiction, diffused=False)
 
-    def diffuse(self, regions: dict[str, tuple[int, Region]]) -> None:
-        """Merges the neighbours' sets, each given with its stamp and carried forward from it."""
-        page = self.journal[self.tick]
-        for name, (stamp, region) in regions.items():
-            ticks = range(stamp // self._spec.period_ns, self.tick + self.lead)
-            if carried := self._carried(region, ticks):
-                page.regions[name] = carried
+    def diffuse(self, sets: Mapping[str, Estimate]) -> None:
+        """Merges the neighbours' sets, each carried forward from its stamp."""
+        offers = self.journal[self.tick].offers
+        for name, estimate in sets.items():
+            offers[name] = self._updates.offer(estimate)
         try:
-            self._state = self._diffused(self.tick, self._state)
-            if self.odometer and self._estimator.guaranteed:
-                self.odometer.learn(self.stamp, self.region)
+            self._belief = self._diffused(self.tick, self._belief)
         except ContradictionError as contradiction:
-            self.restart(str(contradiction))
+            self._recover(contradiction, diffused=True)
+        if self._unvouched and self._belief:
+            sure = sum(estimate.status is Status.GUARANTEED for estimate in sets.values())
+            self._unvouched = sure <= self._spec.faulty_nodes and self.is_outside
 
     def next_tick(self) -> None:
+        journal = self.journal
+        self.watch.end_tick(journal[self.tick])
         self.tick += 1
-        self.journal[self.tick].prior = self._state
-        self.journal.mark_stale(self.tick)
-        self.journal.forget_before(self.tick - self._spec.history)
+        journal[self.tick].prior = self._belief
+        journal.mark_stale(self.tick)
+        journal.forget_before(self.tick - self._spec.history)
         if self.odometer:
-            self.odometer.forget_before((self.journal.first - 1) * self._spec.period_ns)
+            self.odometer.forget_before(journal.first * self._period - self._memory)
 
-    def restart(self, cause: str, epoch: int | None = None) -> None:
+    def restart(self, cause: str, epoch: int | None = None, from_workspace: bool = False) -> None:
         """Forgets everything up to `epoch`, which is this tick unless a neighbour gave one."""
-        period = self._spec.period_ns
-        self.epoch = epoch or max(self.tick * period, 1)
-        self._state = self._hint = None
-        self._recovering_until = self.stamp + max(to_stamp(self._spec.recovery_time), 1)
-        self.journal.forget_before(self.epoch // period + 1)
+        # Starting from the workspace again would only fail again.
+        trusted = from_workspace or self._spec.confined or not self.is_outside
+        self.epoch = epoch or max(self.tick * self._period, 1)
+        self._belief = self._hint = self._informed = None
+        self.journal.forget_before(self.epoch // self._period + 1)
         self.journal.keep_only_readings()
-        if self.odometer:
-            self.odometer.distrust_sets()
-        self._health.recoveries += 1
-        self._health.last_recovery = cause
+        self._start.begin(self.epoch, trusted)
+        if self.journal.has_readings:
+            self._start.hear(self.epoch)
+        self._say_recovering(cause)
+
+    def resume(self, stalled: "Tracker") -> None:
+        """Takes over from a tracker that fell behind by more than it keeps."""
+        self.epoch, self.recovering_until = stalled.epoch, stalled.recovering_until
+        self._start.trusted = self._spec.confined or not stalled.is_outside
+        self._unvouched = stalled._unvouched
 
     def resume_from(self, low: Floats, high: Floats) -> None:
         """After a restart, starts from a box that held the target since the previous tick."""
-        if carried := self._carried(self._box(low, high), range(self.tick - 1, self.tick + 1)):
+        since, until = (Place((self.tick + ticks) * self._period) for ticks in (-1, 1))
+        if carried := self._updates.carried(self._start.box(low, high), since, until):
             self._hint = self.tick + 1, carried
 
-    def _box(self, low: Floats, high: Floats) -> Region:
-        """Rounded outward like every other set, so that a target on its border is inside."""
-        margin = ROUNDING_MARGIN * (1 + max(abs(low).max(), abs(high).max()))
-        return self._estimator.region_type.box(low - margin, high + margin)
+    def _say_recovering(self, cause: str) -> None:
+        self.recovering_until = self.stamp + max(to_stamp(self._spec.recovery_time), 1)
+        self._health.recoveries += 1
+        self._health.last_recovery = cause
 
-    def _measured(self, tick: int) -> Any:
-        page, estimator = self.journal[tick], self._estimator
+    def _recover(self, contradiction: ContradictionError, diffused: bool) -> None:
+        """If all but the workspace agrees, no other node rests on what was proven false."""
+        start, last = self._start, self._belief
+        fresh = self._informed is not None and self._informed >= self.journal.first
+        if fresh and start.trusted and not (self._spec.confined or self._hint):
+            start.trusted = False
+            self.journal.mark_stale(self.journal.first)
+            try:
+                self._measure(redo=True)
+                if diffused:
+                    self._belief = self._diffused(self.tick, self._belief)
+            except ContradictionError:
+                self._belief = last
+            else:
+                self._say_recovering("the target is outside the workspace")
+                self._unvouched = True
+                return
+        self.restart(str(contradiction))
+
+    def _allow_for(self, doubt: TimeDoubt) -> None:
+        widest = self._doubt.covering(doubt)
+        if widest != self._doubt:
+            outliers = self._spec.outliers.by_stamps(widest)
+            if outliers.budget > MAX_OUTLIER_BUDGET:
+                raise BadMessageError("its time is too doubtful for so short an outliers.leak")
+            self._doubt = widest
+            if outliers != self._updates.outliers:
+                self._updates.outliers = outliers
+
+    def _measure(self, redo: bool) -> None:
+        journal = self.journal
+        if redo:
+            if self.odometer:
+                self._settle(self.odometer)
+            for tick in range(journal.stale, self.tick):
+                journal[tick + 1].prior = self._diffused(tick, self._measured(tick))
+            journal.stale = self.tick + 1
+        self._belief = self._measured(self.tick)
+
+    def _settle(self, odometer: Odometer) -> None:
+        """Marks the past ticks of which the odometry now tells more."""
+        for tick in range(max(self._unsettled, self.journal.first), self.tick):
+            page, stamp = self.journal[tick], (tick + self.lead) * self._period
+            if not odometer.covers(max(stamp, page.reach or stamp)):
+                return
+            if page.reach is not None or page.place not in (None, odometer.anchor(stamp, True)):
+                self.journal.mark_stale(tick)
+            self._unsettled = tick + 1
+
+    def _anchor(self, tick: int, of: int) -> Place:
+        return self._course.anchor(tick * self._period, settled=of < self.tick)
+
+    def _blank(self, tick: int, place: Place) -> Belief:
+        """What Start alone says. A set that looks ahead is a step on from that of its tick."""
+        now = Place(tick * self._period) if place.stamp > tick * self._period else place
+        region = self._updates.carried(self._start.region(now), now, place)
+        return self._updates.start(region or self._start.region(place), place)
+
+    def _measured(self, tick: int) -> Belief | None:
+        page, updates = self.journal[tick], self._updates
         if tick < self.journal.first:
             return None
-        state = page.prior if self.lead else self._predicted(page.prior, tick - 1)
+        rows = page.merged() if page.blocks else self._no_rows
+        end = self._anchor(tick + self.lead, tick)
+        place = self._anchor(tick, tick) if self.lead else updates.measuring_place(end, rows)
+        belief = page.prior
         if self._hint and self._hint[0] == tick:
-            state = estimator.start(self._hint[1])
-        if state is None:
-            if not page.rows:
+            belief = updates.start(self._hint[1], Place(tick * self._period))
+        elif belief is None:
+            if not page.blocks:
                 return None
-            state = estimator.start(self._workspace)
-        page.applied = rows = page.merged(self._motion.dimension)
+            belief, self._informed = self._blank(tick, place), tick
+        elif not self.lead:
+            belief = updates.moved(belief, place)
+        page.place = end
+        if self.odometer and page.blocks:
+            reach = int(rows.keys[-1, STAMP]) + self._doubt.late
+            page.reach = None if self.odometer.covers(reach) else reach
         try:
-            state = estimator.measure(state, self._at_tick(rows, tick))
+            measured = updates.measured(belief, rows, list(page.recent.values()), tick)
         except ContradictionError as contradiction:
-            raise self._blamed(contradiction, page, rows, estimator.region(state)) from None
-        return self._predicted(state, tick) if self.lead else state
+            raise self._blamed(contradiction, page, rows, belief) from None
+        if findings := updates.findings(measured):
+            self.watch.note_readings(page, findings)
+        return measured if measured.place == end and not self.lead else updates.moved(measured, end)
 
-    def _diffused(self, tick: int, state: Any) -> Any:
-        page = self.journal[tick]
-        if state is None:
-            if not page.regions:
+    def _diffused(self, tick: int, belief: Belief | None) -> Belief | None:
+        page, updates = self.journal[tick], self._updates
+        if belief is None:
+            if not page.offers:
                 return None
-            state = self._estimator.start(self._uninformed(tick))
-        names = sorted(page.regions)
-        regions = [page.regions[name] for name in names] + [self._workspace] * self._spec.confined
+            belief, self._informed = self._blank(tick, self._anchor(tick + self.lead, tick)), tick
+        place = belief.place
+        names, regions = [], []
+        for name, (region, at) in sorted(page.offers.items()):
+            if at == place or (region := updates.carried(region, at, place)):
+                names.append(name)
+                regions.append(region)
+        if self._spec.confined:
+            belief, regions = self._confined(tick, belief, regions)
         try:
-            state = self._estimator.diffuse(state, regions)
+            merged = updates.merged(belief, regions)
         except ContradictionError as contradiction:
             if contradiction.neighbour is None:
                 raise
             owner = [*(f"that of {name}" for name in names), "the workspace"]
             raise ContradictionError(f"the set misses {owner[contradiction.neighbour]}") from None
-        if self._spec.outliers.budget and page.applied and not self.lead:
-            self._count_wrong(page, page.applied, self._estimator.region(state))
-        return state
+        if self._spec.faulty_nodes and names and tick == self.tick:
+            self.watch.note_sets(names, [names[i] for i in updates.findings(merged)])
+        return merged
 
-    def _uninformed(self, tick: int) -> Region:
-        """The set of a tick for which only the workspace is known."""
-        return self._workspace.moved(self._step(tick)) if self.lead else self._workspace
-
-    def _predicted(self, state: Any, start: int) -> Any:
-        try:
-            return None if state is None else self._estimator.predict(state, self._step(start))
-        except OverflowError:
-            # Falling back on the workspace is a new assumption, so it must not happen silently.
-            raise ContradictionError("the set has grown without bound") from None
-
-    def _carried(self, region: Region, ticks: range) -> Region | None:
-        try:
-            for tick in ticks:
-                region = region.moved(self._step(tick))
-        except OverflowError:
-            return None
-        return region
-
-    def _step(self, start: int) -> Step:
-        period = self._spec.period_ns
-        return self._motion.step(start * period, (start + 1) * period)
-
-    def _at_tick(self, rows: Rows, tick: int) -> Readings:
-        """Widens the rows, in place, by how far the target can have moved since each was taken."""
-        stamps, period = rows.keys[:, STAMP], self._spec.period_ns
-        if self._motion.speed is not None:
-            widen(rows.table, self._motion.reach(stamps, tick * period))
-        end = tick * period + self._spec.lookahead
-        return Readings(rows.table, stamps, rows.keys[:, PART], end - period, end)
-
-    def _count_wrong(self, page: Page, rows: Rows, region: Region) -> None:
-        own = (rows.keys[:, SENSOR] // MAX_SENSORS_PER_NODE == self._own_slot).nonzero()[0]
-        for row in region.missed_by(rows.table.take(own, axis=0), self._spec.setting.space):
-            stamp, sensor, _ = rows.keys[own[row]].tolist()
-            if (stamp, sensor) not in page.wrong:
-                page.wrong.add((stamp, sensor))
-                self._health.wrong[self._own_sensors[sensor % MAX_SENSORS_PER_NODE]] += 1
+    def _confined(self, tick: int, belief: Belief, regions: list[Any]) -> tuple[Belief, list[Any]]:
+        workspace, place = self._start.workspace, belief.place
+        if place.on_sample:
+            workspace = self._updates.carried(workspace, Place(place.stamp), place)
+        if not self._spec.faulty_nodes:
+            return belief, [*regions, workspace]
+        # Among the neighbours' sets, it could be outvoted.
+        state = belief.state.intersected([workspace])
+        if state.is_empty:
+            raise ContradictionError("the set misses the workspace")
+        return belief._replace(state=state), regions
 
     def _blamed(
-        self, found: ContradictionError, page: Page, rows: Rows, prior: Region
+        self, found: ContradictionError, page: Page, rows: Rows, prior: Belief
     ) -> ContradictionError:
         """Counts own readings that miss the predicted set, and names the node of the first."""
-        self._count_wrong(page, rows, prior)
-        row = next(iter(prior.missed_by(rows.table, self._spec.setting.space)), found.row)
-        if row is None:
+        missing = self._updates.missing(prior, rows)
+        self.watch.note_readings(page, missing)
+        if not missing and found.row is None:
             return found
-        owner = self._members[rows.keys[row, SENSOR] // MAX_SENSORS_PER_NODE]
+        number = missing[0][SENSOR] if missing else rows.keys[found.row, SENSOR]
+        owner = self._members[number // MAX_SENSORS_PER_NODE]
         return ContradictionError(f"{found} (a reading of {owner} showed it)")
-
-
-def _odometer_for(motion: MotionModel) -> Odometer | None:
-    if isinstance(motion, SpeedBound) and motion.odometry:
-        return Odometer(motion, motion.odometry)
-    return None

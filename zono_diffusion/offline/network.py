@@ -1,5 +1,6 @@
 """A whole network in one process. It drives the same Observer as the ROS node does."""
 
+import math
 import random
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 from zono_diffusion.configuration.scenario import Faults
 from zono_diffusion.errors import InputError
 from zono_diffusion.models.stamps import to_seconds, to_stamp
+from zono_diffusion.models.time_doubt import EXACT, TimeDoubt
 from zono_diffusion.observer.health import Health
 from zono_diffusion.observer.messages import Estimate, NeighbourMessage
 from zono_diffusion.observer.observer import Observer, Wait, deadline
@@ -53,9 +55,11 @@ class Network:
             raise InputError(f"a reading of {sensor!r} must be numbers") from None
         self._sense(sensor, stamps, values)
 
-    def feed_odometry(self, x: float, y: float, time: float | None = None) -> None:
-        """Gives every node a position in the odometry's own frame."""
-        self._sense_odometry(self._stamp_of(time), x, y)
+    def feed_odometry(
+        self, x: float, y: float, time: float | None = None, yaw: float = math.nan
+    ) -> None:
+        """Gives every node a pose in the odometry's own frame."""
+        self._sense_odometry(self._stamp_of(time), x, y, yaw)
 
     def step(self) -> list[Estimate]:
         """Runs one tick, and returns the sets that the nodes published."""
@@ -78,26 +82,28 @@ class Network:
     def play(self, frame: Frame) -> list[Estimate]:
         """Feeds a frame and runs its tick."""
         for sensor, series in frame.readings.items():
-            self._sense(sensor, series.stamps, series.values)
+            self._sense(sensor, series.stamps, series.values, series.doubt)
         if frame.odometry:
             samples = zip(
                 frame.odometry.stamps.tolist(), frame.odometry.values.tolist(), strict=True
             )
-            for stamp, (x, y, *_) in samples:
-                self._sense_odometry(stamp, x, y)
+            for stamp, pose in samples:
+                self._sense_odometry(stamp, *pose[:3])
         return self.step()
 
-    def _sense(self, sensor: str, stamps: Integers, values: Floats) -> None:
+    def _sense(
+        self, sensor: str, stamps: Integers, values: Floats, doubt: TimeDoubt = EXACT
+    ) -> None:
         name = self._owners[sensor]
         if observer := self._alive.get(name):
             offset = self._offsets[name]
             observer.sense(
-                sensor, stamps + offset if offset else stamps, values, self._now_of(name)
+                sensor, stamps + offset if offset else stamps, values, self._now_of(name), doubt
             )
 
-    def _sense_odometry(self, stamp: int, x: float, y: float) -> None:
+    def _sense_odometry(self, stamp: int, x: float, y: float, yaw: float = math.nan) -> None:
         for name, observer in self._alive.items():
-            observer.sense_odometry(stamp, x, y, self._now_of(name))
+            observer.sense_odometry(stamp, x, y, self._now_of(name), yaw)
 
     def _stamp_of(self, time: float | None) -> int:
         if time is None:

@@ -3,28 +3,31 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
+from zono_diffusion.bags.parts import bag_parts
 from zono_diffusion.configuration.loader import Config
+from zono_diffusion.decoding.source import Source
 from zono_diffusion.errors import InputError
 from zono_diffusion.limits import MAX_TICKS
 from zono_diffusion.models.stamps import to_seconds, to_stamp
-from zono_diffusion.models.widened_sensor import WidenedSensor
+from zono_diffusion.observer.intake import STEP_TOLERANCE
 from zono_diffusion.observer.observer import Wait, deadline
 from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.offline.frames import Frame
 from zono_diffusion.phrases import near_match, quoted
 from zono_diffusion.sets.arrays import Integers
+from zono_diffusion.tables.gaps import known_at
 from zono_diffusion.tables.series import Log, Series, Track
 
-# Truth is not interpolated between samples farther apart than this many of its usual spacings,
-# and at least this many seconds.
-_TRUTH_GAP_SPACINGS, _TRUTH_GAP = 5, 1.0
 # Frames are made in chunks of ticks, which hold about this many pieces of series.
 _PIECES_PER_CHUNK, _LEAST_CHUNK = 8192, 16
 # In seconds. A longer silence is more often a wrong time than a pause.
 _LONG_SILENCE = 600
+# With no more of its stamps than this near the multiples of the period, a log has another grid.
+_FITTING_SHARE = 0.9
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Replay:
     So the result does not depend on where the log's clock begins.
     """
 
-    spec: NetworkSpec  # the configuration's, with wider bounds on readings that had no stamp
+    spec: NetworkSpec
     tracks: dict[str, Track]  # by the configuration's targets
     start: int
     ticks: int
@@ -54,7 +57,8 @@ class Replay:
         # A live node has the odometry that comes while it waits for its sensors.
         odometry_ends = stamps + deadline(spec, 0, Wait.SENSORS)
         odometry = self._cut(track.odometry, odometry_ends) if track.odometry else {}
-        truth = self._truth_at(track.truth, stamps + spec.period_ns) if track.truth else None
+        truth = self._truth_at(track.truth, stamps + spec.period_ns, angle=False)
+        true_yaw = self._truth_at(track.true_yaw, stamps + spec.period_ns, angle=True)
         by_tick: list[dict[str, Series]] = [{} for _ in stamps[1:]]
         for name, pieces in readings.items():
             for i, piece in pieces.items():
@@ -62,7 +66,8 @@ class Replay:
         for i, stamp in enumerate(stamps[1:].tolist()):
             since = stamp + spec.period_ns if stamp else 0
             known = truth.between(since, stamp + spec.period_ns + 1) if truth else None
-            yield Frame(stamp, by_tick[i], odometry.get(i), known)
+            yaw = true_yaw.between(since, stamp + spec.period_ns + 1) if true_yaw else None
+            yield Frame(stamp, by_tick[i], odometry.get(i), known, yaw)
 
     def _cut(self, series: Series, ends: Integers) -> dict[int, Series]:
         """The rows after each end up to the next one, if any, on the network's clock."""
@@ -70,17 +75,14 @@ class Replay:
         rows = slice(edges[0], edges[-1])
         stamps, values = series.stamps[rows] - self.start, series.values[rows]
         spans = enumerate(pairwise((edges - edges[0]).tolist()))
-        return {i: Series(stamps[a:b], values[a:b], series.latency) for i, (a, b) in spans if a < b}
+        return {i: Series(stamps[a:b], values[a:b], series.doubt) for i, (a, b) in spans if a < b}
 
-    def _truth_at(self, truth: Series, stamps: Integers) -> Series:
-        wanted = stamps + self.start
-        after = truth.stamps.searchsorted(wanted)
-        before = truth.stamps.searchsorted(wanted, side="right") - 1
-        inside = (before >= 0) & (after < len(truth))
-        gaps = truth.stamps[after[inside]] - truth.stamps[before[inside]]
-        usual = (truth.stamps[-1] - truth.stamps[0]) // max(len(truth) - 1, 1)
-        known = inside.nonzero()[0][gaps <= max(_TRUTH_GAP_SPACINGS * usual, to_stamp(_TRUTH_GAP))]
-        return Series(stamps[known], truth.interpolate(wanted[known]))
+    def _truth_at(self, truth: Series | None, stamps: Integers, angle: bool) -> Series | None:
+        if truth is None:
+            return None
+        stamps = stamps[known_at(truth, stamps + self.start)]
+        interpolate = truth.interpolate_angles if angle else truth.interpolate
+        return Series(stamps, interpolate(stamps + self.start))
 
 
 def match_log(config: Config, log: Log) -> Replay:
@@ -90,6 +92,8 @@ def match_log(config: Config, log: Log) -> Replay:
     tracks = {
         t: _usable(spec, config, log, _track_of(config, log, t), notes) for t in config.targets
     }
+    if not bag_parts(Path(log.path)):
+        tracks = {target: without_delays(config, track) for target, track in tracks.items()}
     series = [series for track in tracks.values() for series in track.readings.values()]
     start = min(int(each.stamps[0]) for each in series)
     length = max(int(each.stamps[-1]) for each in series) - start
@@ -99,25 +103,46 @@ def match_log(config: Config, log: Log) -> Replay:
             "of this period; is one time wrong?"
         )
     notes += _moved_anchors(config, log) + _long_silence(series)
-    ticks = spec.tick_of(length) + 1
-    return Replay(_with_latencies(config, tracks), tracks, start, ticks, list(dict.fromkeys(notes)))
+    first, start = start, _first_step(spec, series, start, notes)
+    ticks = spec.tick_of(first + length - start) + 1
+    return Replay(spec, tracks, start, ticks, list(dict.fromkeys(notes)))
 
 
-def _with_latencies(config: Config, tracks: dict[str, Track]) -> NetworkSpec:
-    """Allows for the motion between a measurement and its arrival, as a live node does."""
-    spec, speed = config.spec, config.spec.motion.speed
-    readings = (item for track in tracks.values() for item in track.readings.items())
-    latencies = {name: series.latency for name, series in readings if series.latency}
-    if not latencies:
-        return spec
-    if speed is None:
-        cause = "its messages have no stamp, so the linear motion needs a speed"
-        raise config.sources[min(latencies)].error("stamp", cause)
-    models = spec.sensors | {
-        n: WidenedSensor(spec.sensors[n], speed * latencies[n]) for n in latencies
-    }
-    nodes = [replace(node, sensors={n: models[n] for n in node.sensors}) for node in spec.nodes]
-    return replace(spec, nodes=nodes)
+def _first_step(spec: NetworkSpec, series: list[Series], first: int, notes: list[str]) -> int:
+    """A linear model has steps of its own, which a stamp from a skewed clock cannot mark."""
+    period, skew = spec.period_ns, to_stamp(spec.clock_skew)
+    if not (spec.motion.discrete and skew):
+        return first
+    stamps = np.concatenate([each.stamps for each in series])
+    phases = np.sort((stamps + period // 2) % period - period // 2)
+    fits = np.abs(phases) <= skew + STEP_TOLERANCE * period
+    phase = 0
+    if spec.motion.speed is None and fits.mean() <= _FITTING_SHARE:
+        gaps = np.diff(phases, append=phases[0] + period)
+        widest = int(gaps.argmax())
+        phase = int(phases[widest] + (gaps[widest] + period) // 2)
+        notes.append(
+            "the stamps do not fit steps at the multiples of the period, so the steps are taken "
+            f"to lie {to_seconds(phase % period):g} s later; that can be off by clock_skew"
+        )
+    return spec.tick_of(first - phase) * period + phase
+
+
+def _delayed(series: Series | None, source: Source | None) -> Series | None:
+    if series is None or source is None or not source.delay:
+        return series
+    return replace(series, stamps=series.stamps - to_stamp(source.delay))
+
+
+def without_delays(config: Config, track: Track) -> Track:
+    """For a log folder. A bag's stamps are corrected as its messages are decoded."""
+    return replace(
+        track,
+        readings={n: _delayed(s, config.sources.get(n)) or s for n, s in track.readings.items()},
+        odometry=_delayed(track.odometry, config.odometry_source),
+        truth=_delayed(track.truth, config.truth_source),
+        true_yaw=_delayed(track.true_yaw, config.truth_source),
+    )
 
 
 def _long_silence(series: list[Series]) -> list[str]:
@@ -152,6 +177,9 @@ def _usable(spec: NetworkSpec, config: Config, log: Log, track: Track, notes: li
                 f"{log.path}: {quoted(name)} has {width} values a reading, "
                 f"but {config.path} expects {spec.sensors[name].size}"
             )
+        if series.doubt and spec.motion.speed is None:
+            cause = "its messages have no exact stamp, so the linear motion needs a speed"
+            raise config.sources[name].error("stamp", cause)
     notes += [
         f"{quoted(n)} is not a configured sensor" for n in track.readings if n not in readings
     ]
@@ -160,7 +188,8 @@ def _usable(spec: NetworkSpec, config: Config, log: Log, track: Track, notes: li
     ]
     if config.odometry_source and not track.odometry:
         notes.append("the log has no odometry, so the speed bound is used throughout")
-    return Track(readings, track.truth, track.odometry if config.odometry_source else None)
+    odometry = track.odometry if config.odometry_source else None
+    return replace(track, readings=readings, odometry=odometry)
 
 
 def _moved_anchors(config: Config, log: Log) -> list[str]:

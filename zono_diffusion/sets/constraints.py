@@ -13,7 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zono_diffusion.sets.arrays import Floats
+import zono_diffusion._kernels as _kernels
+from zono_diffusion.errors import BadMessageError
+from zono_diffusion.limits import MAX_MAGNITUDE
+from zono_diffusion.sets.arrays import Floats, Integers
 
 STRIP, SHELL, BEARING, YAW = range(4)
 KIND, LOWER, UPPER = 0, 1, 2
@@ -56,10 +59,26 @@ def yaws(lower: Floats, upper: Floats) -> Floats:
     return _rows(YAW, np.zeros(2), lower, upper)
 
 
-def widen(table: Floats, distance: Floats | float) -> None:
+def widen(table: Floats, distance: Floats | list[float] | float) -> None:
     """Move both bounds of each row outward, in place."""
     table[..., LOWER] -= distance
     table[..., UPPER] += distance
+
+
+def keyed_rows(stamps: Integers, sensor: int, table: Floats) -> tuple[Integers, Floats]:
+    """A key (stamp, sensor, part) and a row for each part of each reading."""
+    try:
+        return _kernels.rows_keyed(stamps, sensor, table, MAX_MAGNITUDE)
+    except ValueError:
+        raise BadMessageError("bounds out of range") from None
+
+
+def merged_rows(blocks: list[tuple[int, Integers, Floats]]) -> tuple[Integers, Floats, Integers]:
+    """Keys and rows in the order of the keys, once each, and where each stood among all given.
+
+    A block is a number to add to its sensors, its keys and its table.
+    """
+    return _kernels.rows_merged(blocks)
 
 
 def values_at(table: Floats, states: Floats, space: int) -> Floats:

@@ -1,67 +1,154 @@
-"""Nested polygons or polyhedra, one per level of an outlier budget. src/cuts.hpp has the rule."""
+"""What `tight` keeps: nested polygons or polyhedra, one per level of an outlier budget, for each
+slice of an angle, and a best guess within them. src/pose_sets.hpp has the algorithms.
+"""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 import zono_diffusion._kernels as _kernels
 from zono_diffusion.sets.arrays import Floats, Integers
+from zono_diffusion.sets.constraints import MeanBounds
 from zono_diffusion.sets.polygon import Polygon
 from zono_diffusion.sets.polyhedron import Polyhedron
-from zono_diffusion.sets.step import Step
+from zono_diffusion.sets.step import Step, Stride
 
 Polytope = Polygon | Polyhedron
+# A row holds the guess only near a bound, or not at all, or it holds no point of the sets.
+AT_EDGE, OUTSIDE, MISSED = 1, 2, 3
+_NOTHING = {Polygon: np.empty((0, 2)), Polyhedron: np.empty((0, 4))}
 
 
-class _Family(NamedTuple):
-    wrap: Callable[[Floats], Polytope]
-    move: Callable[[list[Floats], Floats, Floats, Floats, float], list[Floats]]
-    cut: Callable[[list[Floats], Floats, Integers, Integers, int], list[Floats]]
-    intersect: Callable[[list[Floats], list[Floats]], list[Floats]]
+class Window(NamedTuple):
+    """A sensor's last distances and the ways to where they were taken, newest first."""
+
+    bounds: MeanBounds
+    distances: list[float]
+    strides: list[Stride]
 
 
-_FLAT = _Family(Polygon, _kernels.polygons_move, _kernels.polygons_cut, _kernels.polygons_intersect)
-_SOLID = _Family(
-    Polyhedron, _kernels.polyhedra_move, _kernels.polyhedra_cut, _kernels.polyhedra_intersect
-)
+class Timing(NamedTuple):
+    """Where and when rows hold, in nanoseconds, and how the bucket leaks meanwhile.
+
+    Without `strides`, a row holds within `speed` times its age at `instant`.
+    """
+
+    strides: list[Stride] | None
+    instant: int
+    speed: float
+    start: int
+    end: int
+    leak: int
 
 
-def _data(polytope: Polytope) -> Floats:
-    return polytope.vertices if isinstance(polytope, Polygon) else polytope.faces
+class View(NamedTuple):
+    """The positions, and the angles within `half` of `middle`; and the guess of each."""
+
+    region: Polytope
+    point: list[float]
+    angle: float | None
+    middle: float
+    half: float
 
 
-@dataclass(frozen=True, eq=False)
+class Packed(NamedTuple):
+    """Slices side by side, in 4096ths of a turn, each `slack` radians wider on each side."""
+
+    first: int
+    width: int
+    slack: float
+    outlines: list[Floats]
+
+
 class NestedSets:
-    """`levels[k]` holds the state if the bucket of wrong readings stands at k or lower."""
+    """Level k of a slice holds the state if the bucket of wrong readings stands at k or lower.
 
-    family: _Family
-    levels: list[Floats]
+    It never changes. `findings` tells what the operation that made it noticed.
+    """
+
+    __slots__ = ("_handle", "_kind", "findings")
+
+    def __init__(
+        self, kind: type[Polytope], handle: object, findings: Sequence[object] = ()
+    ) -> None:
+        self._kind, self._handle, self.findings = kind, handle, findings
 
     @classmethod
-    def of(cls, polytope: Polytope, budget: int) -> "NestedSets":
-        """Knows that the state is in the polytope, and nothing of the bucket's level."""
-        return cls(_FLAT if polytope.dimension == 2 else _SOLID, [_data(polytope)] * (budget + 1))
+    def of(
+        cls, polytope: Polytope, budget: int, speed: float = 0.0, turning: bool = False
+    ) -> "NestedSets":
+        """Knows that the state is in the polytope, and nothing of the angle or the bucket."""
+        if isinstance(polytope, Polygon):
+            return cls(Polygon, _kernels.polygons_start(polytope.vertices, budget, speed, turning))
+        return cls(Polyhedron, _kernels.polyhedra_start(polytope.faces, budget, speed, turning))
+
+    @classmethod
+    def unpacked(cls, packed: Packed) -> "NestedSets":
+        """Raises ValueError unless the slices fit a turn."""
+        return cls(Polygon, _kernels.polygons_pack(*packed))
 
     @property
     def is_empty(self) -> bool:
-        return len(self.levels[-1]) == 0
+        return self._handle is None
 
     @property
     def outermost(self) -> Polytope:
-        return self.family.wrap(self.levels[-1])
+        return self._kind(_NOTHING[self._kind]) if self.is_empty else self.view().region
+
+    def levels(self) -> list[list[Floats]]:
+        """Each slice's corners or faces, from the inside out."""
+        return [] if self.is_empty else _kernels.sets_unpack(self._handle)[3]
+
+    def packed(self) -> Packed:
+        first, width, slack, slices = _kernels.sets_unpack(self._handle)
+        return Packed(first, width, slack, [s[-1] if s else _NOTHING[self._kind] for s in slices])
+
+    def view(self, stride: Stride | None = None) -> View:
+        data, point, angle, middle, half = _kernels.sets_view(self._handle, stride)
+        return View(self._kind(data), point, angle, middle, half)
+
+    def with_budget(self, budget: int) -> "NestedSets":
+        """Keeps only what holds at any level of the bucket."""
+        return NestedSets(self._kind, _kernels.sets_rebudget(self._handle, budget))
 
     def moved(self, step: Step) -> "NestedSets":
+        if step.stride:
+            return NestedSets(self._kind, _kernels.sets_stride(self._handle, step.stride))
         motion = step.matrix, step.offset, step.generators, step.radius
-        return NestedSets(self.family, self.family.move(self.levels, *motion))
+        return NestedSets(self._kind, _kernels.sets_move(self._handle, *motion))
 
-    def cut(self, table: Floats, parts: Integers, leaks: Integers, last_leak: int) -> "NestedSets":
-        """Applies readings in order. A row whose part is 0 starts a reading.
+    def cut(
+        self,
+        keys: Integers,
+        table: Floats,
+        timing: Timing,
+        faulty: int = 0,
+        leans: Mapping[int, float | None] | None = None,
+        windows: Sequence[Window] = (),
+    ) -> "NestedSets":
+        """Applies rows in the order of their keys (stamp, sensor, part), and then the windows.
 
-        The bucket has leaked `leaks[i]` times before row i, and `last_leak` times at the end.
+        Up to `faulty` nodes may have sent anything. `leans` has SensorModel.lean by sensor, or
+        None to keep it from the guess. It finds (stamp, sensor, standing) of each doubtful row.
         """
-        return NestedSets(self.family, self.family.cut(self.levels, table, parts, leaks, last_leak))
+        if self.is_empty:
+            return self
+        found = _kernels.sets_cut(
+            self._handle, table, keys, *timing, faulty, leans or {}, list(windows)
+        )
+        return NestedSets(self._kind, *found)
 
-    def intersected(self, others: Sequence[Polytope]) -> "NestedSets":
-        """Every level cut to sets that hold the state at any level."""
-        shapes = [_data(other) for other in others]
-        return NestedSets(self.family, self.family.intersect(self.levels, shapes))
+    def intersected(
+        self, others: Sequence["NestedSets | Polytope"], faulty: int = 0
+    ) -> "NestedSets":
+        """Every level cut to what lies in all but `faulty` of the others, at any of their levels.
+
+        If some may be faulty, it finds the indices of those that share nothing with these sets.
+        """
+        handles = [
+            (o if isinstance(o, NestedSets) else NestedSets.of(o, 0))._handle for o in others
+        ]
+        if self.is_empty or None in handles:
+            return NestedSets(self._kind, None)
+        return NestedSets(self._kind, *_kernels.sets_merge(self._handle, handles, faulty))

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,12 +18,12 @@ class Polygon:
     vertices: Floats
 
     @classmethod
-    def hull(cls, points: ArrayLike) -> Self:
+    def hull(cls, points: ArrayLike) -> "Polygon":
         """The convex hull of points in any order."""
         return cls(_kernels.polygon_hull(np.asarray(points, dtype=np.float64)))
 
     @classmethod
-    def box(cls, low: Floats, high: Floats) -> Self:
+    def box(cls, low: Floats, high: Floats) -> "Polygon":
         return cls.hull([(x, y) for x in (low[0], high[0]) for y in (low[1], high[1])])
 
     @property
@@ -56,9 +55,9 @@ class Polygon:
     def contains(self, point: ArrayLike) -> bool:
         return self.distance_to(point) == 0
 
-    def moved(self, step: Step) -> Self:
+    def moved(self, step: Step) -> "Polygon":
         motion = step.matrix, step.offset, step.generators, step.radius
-        return type(self)(_kernels.polygons_move([self.vertices], *motion)[0])
+        return type(self)(_kernels.polygon_move(self.vertices, *motion))
 
     def missed_by(self, table: Floats, space: int) -> list[int]:
         return _kernels.polygon_missed_by(self.vertices, table)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,8 +23,9 @@ class Polyhedron:
     faces: Floats
 
     @classmethod
-    def box(cls, low: Floats, high: Floats) -> Self:
-        return cls(np.column_stack([BOX_NORMALS, np.column_stack([high, -low]).ravel()]))
+    def box(cls, low: ArrayLike, high: ArrayLike) -> "Polyhedron":
+        offsets = np.column_stack([high, np.negative(low)]).ravel()
+        return cls(np.column_stack([BOX_NORMALS, offsets]))
 
     @property
     def dimension(self) -> int:
@@ -67,9 +67,9 @@ class Polyhedron:
             return self.outline.contains(position)
         return bool((self.faces[:, :3] @ position <= self.faces[:, 3]).all())
 
-    def moved(self, step: Step) -> Self:
+    def moved(self, step: Step) -> "Polyhedron":
         motion = step.matrix, step.offset, step.generators, step.radius
-        return type(self)(_kernels.polyhedra_move([self.faces], *motion)[0])
+        return type(self)(_kernels.polyhedron_move(self.faces, *motion))
 
     def missed_by(self, table: Floats, space: int) -> list[int]:
         return _kernels.polyhedron_missed_by(self.faces, table)

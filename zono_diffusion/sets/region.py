@@ -1,6 +1,6 @@
 """What every kind of set offers."""
 
-from typing import Protocol, Self
+from typing import Protocol
 
 from numpy.typing import ArrayLike
 
@@ -13,7 +13,7 @@ class Region(Protocol):
     """A bounded convex set of states. It never changes; operations return a new one."""
 
     @classmethod
-    def box(cls, low: Floats, high: Floats) -> Self:
+    def box(cls, low: Floats, high: Floats) -> "Region":
         """The states between two corners."""
 
     @property
@@ -29,7 +29,7 @@ class Region(Protocol):
     def contains(self, point: ArrayLike) -> bool:
         """Whether some state in the set starts with these coordinates."""
 
-    def moved(self, step: Step) -> Self:
+    def moved(self, step: Step) -> "Region":
         """Encloses where the step can take the set. Raises OverflowError past 1e30."""
 
     def missed_by(self, table: Floats, space: int) -> list[int]:

@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import zono_diffusion._kernels as _kernels
-from zono_diffusion.errors import ContradictionError
-from zono_diffusion.sets.arrays import Floats
+from zono_diffusion.errors import ContradictionError, InputError
+from zono_diffusion.sets.arrays import Floats, checked
 from zono_diffusion.sets.polygon import Polygon
 from zono_diffusion.sets.step import Step
 
@@ -25,8 +24,22 @@ class Zonotope:
     center: Floats
     generators: Floats
 
+    def __post_init__(self) -> None:
+        center, generators = self.center, self.generators
+        if not (type(center) is type(generators) is np.ndarray and generators.ndim == 2):
+            center = checked("center", center, None)
+            none = np.empty((0, len(center)))
+            given = generators if np.size(np.array(generators, dtype=object)) else none
+            object.__setattr__(self, "center", center)
+            object.__setattr__(self, "generators", checked("generators", given, None, len(center)))
+        elif generators.shape[1:] != center.shape:
+            if generators.size:
+                raise InputError(f"generators must have one row each, of {center.size} numbers")
+            object.__setattr__(self, "generators", np.empty((0, len(center))))
+
     @classmethod
-    def box(cls, low: Floats, high: Floats) -> Self:
+    def box(cls, low: ArrayLike, high: ArrayLike) -> "Zonotope":
+        low, high = np.asarray(low, dtype=np.float64), np.asarray(high, dtype=np.float64)
         center = (low + high) / 2
         return cls(center, np.diag(np.nextafter(np.maximum(high - center, center - low), np.inf)))
 
@@ -50,7 +63,7 @@ class Zonotope:
             return self.outline.contains(known)
         return _spans(self.generators[:, : len(known)].T, known - self.center[: len(known)])
 
-    def moved(self, step: Step) -> Self:
+    def moved(self, step: Step) -> "Zonotope":
         """`F c` and `[F G, Q]`."""
         pair = self.center, self.generators
         return type(self)(*_kernels.zonotope_move(pair, step.matrix, step.noise))

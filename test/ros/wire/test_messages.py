@@ -92,7 +92,7 @@ def test_a_set_is_what_the_generated_code_reads_and_writes(sample):
 
 
 def test_readings_are_what_the_generated_code_reads_and_writes(sample):
-    keys, table = sample.batch.rows
+    keys, table, _ = sample.batch.rows
     message = deserialize_message(encode_batch(sample.batch), Measurements)
     assert list(message.stamps) == keys[:, 0].tolist() != []
     assert len(message.vectors) == len(keys) * message.dimension

@@ -11,6 +11,7 @@ from std_msgs.msg import Header
 
 from zono_diffusion import limits
 from zono_diffusion.errors import BadMessageError
+from zono_diffusion.models.course import Place
 from zono_diffusion.models.stamps import NANOSECONDS
 from zono_diffusion.observer.messages import (
     PART,
@@ -20,12 +21,15 @@ from zono_diffusion.observer.messages import (
     Origin,
     ReadingBatch,
     Rows,
+    Slices,
     Status,
 )
 from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.ros.wire.cdr import Reader, Writer
+from zono_diffusion.ros.wire.row_traits import DOUBT, OFFSET, gathered, spelled_out
 from zono_diffusion.sets.arrays import Floats, all_usable
-from zono_diffusion.sets.constraints import KIND, LOWER, SHELL, STRIP, UPPER, VECTOR
+from zono_diffusion.sets.constraints import BEARING, KIND, LOWER, STRIP, UPPER, VECTOR, YAW
+from zono_diffusion.sets.nested import NestedSets, Packed
 from zono_diffusion.sets.polygon import Polygon
 from zono_diffusion.sets.polyhedron import BOX_NORMALS, Polyhedron
 from zono_diffusion.sets.region import Region
@@ -38,6 +42,8 @@ _NOTHING = np.empty(0)
 _LARGEST_SET = 1e30
 _LATEST_STAMP = 2**31 * NANOSECONDS
 _MOST_FACES = 128
+_MOST_SLICES = 256
+_FRAME, _TRACKED = 1, 2
 _STAMP_BYTES = 8
 _UNIT_TOLERANCE = 1e-9
 
@@ -74,8 +80,25 @@ def encode_estimate(estimate: Estimate) -> bytes:
     return bytes(writer)
 
 
-def encode_batch(batch: ReadingBatch) -> bytes:
-    writer, (keys, table) = _begun(batch.origin, batch.stamp), batch.rows
+def encode_slices(estimate: Estimate) -> bytes | None:
+    """As `HeadingSlices`."""
+    if estimate.slices is None:
+        return None
+    writer, (sets, place) = _begun(estimate.origin, estimate.stamp), estimate.slices
+    first, width, slack, outlines = sets.packed()
+    writer.stamp(estimate.epoch)
+    writer.stamp(place.stamp)
+    writer.integer("B", _FRAME * (place.sample is not None) + _TRACKED * place.on_sample)
+    writer.stamp(place.sample or 0)
+    writer.integer("H", first)
+    writer.integer("H", width)
+    writer.array("H", np.array([len(outline) for outline in outlines]))
+    writer.array("d", np.append(slack, np.concatenate(outlines)))
+    return bytes(writer)
+
+
+def encode_batch(batch: ReadingBatch, speed: float = 0.0) -> bytes:
+    writer, (keys, table, _) = _begun(batch.origin, batch.stamp), spelled_out(batch.rows, speed)
     writer.integer("H", table.shape[1] - VECTOR.start)
     for code, column in ("q", STAMP), ("H", SENSOR), ("H", PART):
         writer.array(code, keys[:, column])
@@ -104,6 +127,8 @@ class Decoder:
         self._region_type = spec.new_estimator().region_type
         # One sender's texts are the same in every message, so those last read are tried first.
         self._known: tuple[bytes, Origin] | None = None
+        # The last slices, with their tick and epoch, until a set takes them along.
+        self._slices: tuple[int, int, Slices] | None = None
 
     def estimate(self, data: bytes) -> Estimate:
         reader, origin, stamp = self._opened(data)
@@ -122,14 +147,38 @@ class Decoder:
                 _matrix(center, self._dimension, 1, 1)[0],
                 _matrix(generators, self._dimension, 0, len(data)),
             )
-        return Estimate(origin, stamp, status, epoch, region, self._spec.max_generators)
+        held, self._slices = self._slices, None
+        fits = held and held[1] == epoch and 0 <= stamp - held[0] <= self._spec.period_ns
+        slices = held[2] if held and fits else None
+        limit = self._spec.max_generators
+        return Estimate(origin, stamp, status, epoch, region, limit, slices=slices)
+
+    def slices(self, data: bytes) -> None:
+        """Keeps them for the next set. Two topics keep no order, so that may be a tick on."""
+        reader, _, stamp = self._opened(data)
+        epoch, instant, basis = reader.stamp(), reader.stamp(), reader.integer("B")
+        sample, first, width = reader.stamp(), reader.integer("H"), reader.integer("H")
+        sizes, numbers = reader.array("H").astype(np.int64), reader.array("d")
+        if not 0 < len(sizes) <= _MOST_SLICES or sizes.max() > limits.MAX_VERTICES:
+            raise BadMessageError("wrong size")
+        corners = _matrix(numbers[1:], 2, max(sizes.sum(), 1), sizes.sum())
+        try:
+            outlines = np.split(corners, sizes.cumsum()[:-1])
+            sets = NestedSets.unpacked(Packed(first, width, float(numbers[0]), outlines))
+        except ValueError:
+            raise BadMessageError("the slices do not fit a turn") from None
+        if instant > stamp or basis > _FRAME + _TRACKED:
+            raise BadMessageError("malformed")
+        place = Place(instant, sample if basis & _FRAME else None, bool(basis & _TRACKED))
+        self._slices = stamp, epoch, Slices(sets, place)
 
     def batch(self, data: bytes) -> ReadingBatch:
         reader, origin, stamp = self._opened(data)
         self._check_dimension(reader)
         *columns, vectors = (reader.array(code) for code in "qHHBddd")
         count = len(columns[0])
-        if count > limits.MAX_ROWS_PER_TICK:
+        # Each reading can have two rows that describe it.
+        if count > limits.MAX_ROWS_PER_TICK * (3 if (columns[3][-1:] >= DOUBT).any() else 1):
             raise BadMessageError("too many readings in one tick")
         if set(map(len, columns)) != {count} or len(vectors) != count * self._dimension:
             raise BadMessageError("wrong size")
@@ -139,8 +188,12 @@ class Decoder:
         table[:, KIND], table[:, LOWER], table[:, UPPER] = columns[3:]
         table[:, VECTOR] = vectors.reshape(count, self._dimension)
         rows = Rows(keys, table)
-        _check_rows(rows)
-        return ReadingBatch(origin, stamp, rows)
+        kinds = _checked_kinds(rows)
+        if not kinds.isdisjoint((BEARING, YAW, OFFSET)) and not self._spec.reads_heading:
+            raise BadMessageError("no sensor of this configuration depends on the heading")
+        return ReadingBatch(
+            origin, stamp, rows if kinds.isdisjoint((DOUBT, OFFSET)) else gathered(rows)
+        )
 
     def _opened(self, data: bytes) -> tuple[Reader, Origin, int]:
         if len(data) > limits.MAX_MESSAGE_BYTES:
@@ -186,14 +239,17 @@ def _solid(faces: Floats) -> Polyhedron:
     return solid
 
 
-def _check_rows(rows: Rows) -> None:
+def _checked_kinds(rows: Rows) -> set[int]:
+    kinds = set()
     if not all_usable(rows.table):
         raise BadMessageError("not finite")
     # A tick has a few rows, for which a loop is quicker than NumPy.
     for key, row in zip(rows.keys.tolist(), rows.table.tolist(), strict=True):
         if abs(key[STAMP]) > _LATEST_STAMP or key[SENSOR] >= limits.MAX_SENSORS_PER_NODE:
             raise BadMessageError("stamp or sensor out of range")
-        if row[KIND] not in (STRIP, SHELL) or row[LOWER] > row[UPPER]:
+        if row[KIND] > OFFSET or row[LOWER] > row[UPPER]:
             raise BadMessageError("unknown kind or crossed bounds")
         if row[KIND] == STRIP and abs(math.hypot(*row[VECTOR]) - 1) > _UNIT_TOLERANCE:
             raise BadMessageError("a strip's direction is not a unit vector")
+        kinds.add(int(row[KIND]))
+    return kinds

@@ -43,7 +43,7 @@ class Link:
 class Topic(NamedTuple):
     kind: type
     name: str
-    decode: Callable[[bytes], NeighbourMessage]
+    decode: Callable[[bytes], NeighbourMessage | None]
 
 
 class RemoteLink(Link):
@@ -67,9 +67,10 @@ class RemoteLink(Link):
         except BadMessageError as cause:
             self._ear.skip(self._sender, cause)
         else:
-            self.deliver(message, now)
+            if message is not None:
+                self.deliver(message, now)
 
-    def _decoded(self, data: bytes) -> NeighbourMessage:
+    def _decoded(self, data: bytes) -> NeighbourMessage | None:
         try:
             return self._topic.decode(data)
         except OtherTermsError as error:

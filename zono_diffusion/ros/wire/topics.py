@@ -2,7 +2,7 @@
 
 from zono_diffusion.decoding.topic_names import topic_of
 
-MEASUREMENTS, SHARED = "measurements", "shared"
+MEASUREMENTS, SHARED, SLICES = "measurements", "shared", "slices"
 START_TOPIC = "playback/start"
 
 
