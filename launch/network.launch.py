@@ -8,6 +8,8 @@ from zono_diffusion.ros.launching.arguments import ARGUMENTS, options_from
 from zono_diffusion.ros.launching.child_processes import interrupt_shield
 from zono_diffusion.ros.launching.plan import PACKAGE, make_plan
 
+RESPAWN_SECONDS = 1.0
+
 
 def start_network(context):
     plan = make_plan(options_from(context.launch_configurations))
@@ -22,6 +24,8 @@ def start_network(context):
             arguments=process.arguments,
             ros_arguments=process.ros_arguments,
             additional_env=plan.environment,
+            respawn=process.respawn,
+            respawn_delay=RESPAWN_SECONDS,
             output="screen",
         )
         for process in plan.processes

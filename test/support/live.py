@@ -127,9 +127,10 @@ class Live:
 @pytest.fixture
 def live(tmp_path_factory, monkeypatch):
     pytest.importorskip("rclpy", reason="needs ROS 2; use scripts/test")
-    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
-    monkeypatch.delenv("ROS_STATIC_PEERS", raising=False)
-    monkeypatch.delenv("ROS_DISCOVERY_SERVER", raising=False)
+    from zono_diffusion.ros.launching.middleware import Middleware
+
+    for name, value in Middleware.in_use().environment("localhost").items():
+        monkeypatch.setenv(name, value)
     with free_domain() as domain:
         network = Live(domain, tmp_path_factory.mktemp("live"))
         yield network

@@ -9,20 +9,23 @@ from typing import Any
 
 from zono_diffusion.cli.options import add_config, add_output, positive_number
 from zono_diffusion.cli.progress import ProgressLine, print_findings, print_notes, print_unheard
+from zono_diffusion.errors import InputError
 from zono_diffusion.limits import MAX_TICKS
 from zono_diffusion.models.stamps import to_stamp
 from zono_diffusion.results.writer import ResultWriter
 from zono_diffusion.ros.launching.installation import programs_folder
-from zono_diffusion.ros.launching.plan import DISCOVERY_RANGES, Options, Plan, make_plan
+from zono_diffusion.ros.launching.middleware import DISCOVERY_RANGES
+from zono_diffusion.ros.launching.plan import Options, Plan, make_plan
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_config(parser)
-    parser.set_defaults(recorded=True)
+    parser.set_defaults(recorded=True, respawn=False)
     add = parser.add_argument
     add("--log", type=Path, help="play this log folder or ROS bag, and end with it")
     add("--duration", metavar="S", type=positive_number, help="end S seconds after start-up")
     add_output(parser, "the folder for the results")
+    add("--report", action="store_true", help="end by writing the report into that folder")
     add(
         "--simulate",
         action=BooleanOptionalAction,
@@ -41,6 +44,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> int:
+    if arguments.report and not arguments.out:
+        raise InputError("--report needs --out, the folder for the results")
     programs = programs_folder()
     plan = make_plan(Options(**{f.name: getattr(arguments, f.name) for f in fields(Options)}))
     # Only now is it known that ROS can be imported.
@@ -72,6 +77,11 @@ def execute(arguments: Namespace) -> int:
     print_unheard(summary)
     if out:
         print(f"results are in {out}")
+    if arguments.report and summary["sets"]:
+        # Imported late, since a run without a report should not wait for it.
+        from zono_diffusion.cli import report
+
+        report.execute(Namespace(folder=out, out=None, overwrite=arguments.overwrite))
     if session.interrupted:
         raise KeyboardInterrupt
     return 0

@@ -11,6 +11,7 @@ from checkout import ROOT
 
 from zono_diffusion.errors import InputError
 from zono_diffusion.ros.launching.arguments import ARGUMENTS, options_from
+from zono_diffusion.ros.launching.middleware import Middleware
 from zono_diffusion.ros.launching.plan import Options, make_plan
 from zono_diffusion.ros.recording.lateness import Lateness
 
@@ -86,6 +87,78 @@ def test_a_robot_is_not_simulated_and_keeps_its_discovery(tmp_path):
     assert "ROS_AUTOMATIC_DISCOVERY_RANGE" not in plan.environment
 
 
+@pytest.mark.parametrize(
+    ("pushed", "given", "added"),
+    [
+        ("/robot1", "robot1", ""),
+        ("/robot1", "/robot1/", ""),
+        ("/site/robot1/localization", "robot1", ""),
+        ("/robot10", "robot1", "/robot1"),
+        ("/site", "robot1", "/robot1"),
+        ("/", "robot1", "/robot1"),
+        ("/robot1", "", ""),
+    ],
+)
+def test_a_namespace_that_a_parent_has_pushed_is_not_added_again(pushed, given, added):
+    assert plan_for(ros_namespace=pushed, namespace=given).namespace == added
+
+
+def test_respawn_leaves_out_what_feeds_the_network():
+    assert not any(process.respawn for process in plan_for().processes)
+    processes = plan_for(respawn="true").processes
+    assert {process.program for process in processes if process.respawn} == {"observer", "scene"}
+
+
+@pytest.fixture
+def ros(monkeypatch):
+    """Sets the variables by which a plan knows the distribution and the middleware."""
+    # ROS picks its middleware as it loads, and must not look for one that is only named here.
+    Middleware.in_use()
+
+    def use(distro, middleware="fastrtps", **variables):
+        for name in "ROS_LOCALHOST_ONLY", "ROS_AUTOMATIC_DISCOVERY_RANGE", "CYCLONEDDS_URI":
+            monkeypatch.delenv(name, raising=False)
+        variables |= {"ROS_DISTRO": distro, "RMW_IMPLEMENTATION": f"rmw_{middleware}_cpp"}
+        for name, value in variables.items():
+            monkeypatch.setenv(name, value)
+
+    return use
+
+
+def test_humble_is_kept_on_localhost_by_the_variable_that_it_knows(ros):
+    ros("humble")
+    assert plan_for().environment["ROS_LOCALHOST_ONLY"] == "1"
+    assert "need ROS_LOCALHOST_ONLY=1" in plan_for().notes[0]
+    for distro in "humble", "jazzy":
+        ros(distro, ROS_LOCALHOST_ONLY="1")
+        assert plan_for().notes == []
+        assert plan_for(discovery="subnet").environment["ROS_LOCALHOST_ONLY"] == "0"
+    ros("jazzy")
+    assert "ROS_LOCALHOST_ONLY" not in plan_for().environment
+
+
+def test_zenoh_is_said_to_ignore_discovery(ros):
+    ros("jazzy", "zenoh")
+    assert "Zenoh ignores the discovery setting" in plan_for().notes[0]
+
+
+@pytest.mark.parametrize(
+    ("distro", "middleware", "nodes", "room"),
+    [
+        ("humble", "cyclonedds", 9, 10),
+        ("jazzy", "cyclonedds", 31, 32),
+        ("jazzy", "fastrtps", 31, 32),
+    ],
+)
+def test_groups_leave_room_or_a_note_says_that_they_do_not(ros, distro, middleware, nodes, room):
+    ros(distro, middleware, ROS_LOCALHOST_ONLY="1")
+    chosen = plan_for(overrides=f"node_count={nodes}")
+    assert len(groups(chosen)) <= room / 2
+    assert chosen.notes == []
+    (note,) = plan_for(overrides=f"node_count={nodes}", group="1").notes
+    assert f"room for about {room} processes" in note
+
+
 def test_a_log_gets_a_player(tmp_path):
     rows = [f"{0.128 * step:.3f},a105,1.7" for step in range(9)]
     (tmp_path / "ranges.csv").write_text("\n".join(["time,anchor,range", *rows]))
@@ -96,6 +169,7 @@ def test_a_log_gets_a_player(tmp_path):
 
 def test_hosts_start_their_share_and_the_first_what_exists_once(tmp_path, monkeypatch):
     monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+    monkeypatch.setenv("ROS_LOCALHOST_ONLY", "1")
     nodes = ranging(4)
     for name, host in ("a0", "west"), ("a1", "east"), ("a2", "west"):
         nodes[name]["host"] = host

@@ -13,6 +13,7 @@ from live import live
 from public_logs import DATA, needs_logs
 from ros_runs import Run, is_alive
 from ros_stage import PAIR, PERIOD, Stage, written
+from sweeps import count
 from visualization_msgs.msg import Marker, MarkerArray
 
 from zono_diffusion.msg import Zones
@@ -24,16 +25,17 @@ LABYRINTH = DATA / "labyrinth"
 
 
 def test_the_demo_holds_the_target_on_eight_processes(live, tmp_path):
-    run = Run(live, tmp_path, "--duration", 10)
+    ticks = count(40, 300)
+    run = Run(live, tmp_path, "--duration", ticks / 10)
     live.wait(run.sets)
     assert sum("/observer\0" in command for command in run.children().values()) == 8
     summary = run.finish()
     published = Counter(line["node"] for line in run.sets())
     assert len(published) == 8
-    assert min(published.values()) >= 0.95 * 100
-    assert summary["live"]["published_by_node"] == {n: c / 100 for n, c in published.items()}
+    assert min(published.values()) >= 0.95 * ticks
+    assert summary["live"]["published_by_node"] == {n: c / ticks for n, c in published.items()}
     assert 0 < summary["live"]["lateness"]["median"] <= summary["live"]["lateness"]["max"]
-    assert (summary["complete"], summary["ticks"], summary["containment"]) == (True, 100, 1)
+    assert (summary["complete"], summary["ticks"], summary["containment"]) == (True, ticks, 1)
     assert not run.misses()
     # Only nodes that hear their neighbours get this small.
     assert summary["median_area"] < 600
@@ -42,7 +44,7 @@ def test_the_demo_holds_the_target_on_eight_processes(live, tmp_path):
 
 
 def test_sensors_that_nobody_publishes_are_named(live, tmp_path):
-    arguments = "--no-simulate", "--duration", 1, "--group", 2
+    arguments = "--no-simulate", "--duration", 0.2, "--group", 2
     run = Run(live, tmp_path / "out", written(tmp_path, PAIR), *arguments)
     run.finish()
     assert "sensors that gave no usable reading: a; b" in run.process.output
@@ -50,8 +52,9 @@ def test_sensors_that_nobody_publishes_are_named(live, tmp_path):
 
 @needs_logs
 def test_a_real_log_plays_live(live, tmp_path):
-    summary = Run(live, tmp_path, "labyrinth", "--log", LABYRINTH, "--duration", 8).finish()
-    assert summary["scored"] > 200
+    seconds = count(3, 30)
+    summary = Run(live, tmp_path, "labyrinth", "--log", LABYRINTH, "--duration", seconds).finish()
+    assert summary["scored"] > 25 * seconds
     assert summary["containment"] >= 0.999
     assert summary["median_area"] <= 1.1
 
@@ -59,7 +62,7 @@ def test_a_real_log_plays_live(live, tmp_path):
 @pytest.mark.parametrize("config", ["constant_velocity", "drone"])
 def test_beyond_the_plane(live, tmp_path, config):
     markers = live.collect(MarkerArray, "markers")
-    run = Run(live, tmp_path, config, "--duration", 2, "--group", 4)
+    run = Run(live, tmp_path, config, "--duration", 1.5, "--group", 4)
     live.wait(lambda: run.process.poll() is not None)
     summary, last = run.finish(), run.sets()[-1]
     assert summary["containment"] == 1
@@ -118,11 +121,20 @@ def test_a_signal_ends_every_process_and_leaves_results(
     assert (tmp_path / "sets.jsonl").read_text().endswith("\n")
 
 
-def test_the_script_alone_starts_the_demo_and_can_be_stopped_at_once(live):
-    demo = live.spawn(ROOT / "scripts/run", DISPLAY="", WAYLAND_DISPLAY="")
-    live.wait(lambda: "running 8 observers on a simulated target until Ctrl-C" in demo.output, 600)
+@pytest.mark.parametrize("at_once", [True, False])
+def test_the_script_alone_runs_the_warehouse_and_names_its_report(live, tmp_path, at_once):
+    folder, screenless = tmp_path / "results/warehouse", {"DISPLAY": "", "WAYLAND_DISPLAY": ""}
+    folder.mkdir(parents=True)
+    (folder / "report.html").write_text("of an earlier run")
+    demo = live.spawn("env", f"--chdir={tmp_path}", ROOT / "scripts/run", **screenless)
+    live.wait(lambda: "running 8 observers on a simulated target for 40 s" in demo.output, 600)
     assert "the network runs without RViz" in demo.output
-    assert demo.stop(signal.SIGINT) in (0, 130)
+    if not at_once:
+        live.wait(lambda: (folder / "sets.jsonl").exists() and (folder / "sets.jsonl").read_text())
+    assert demo.stop(signal.SIGINT) == 130
+    if not at_once:
+        assert "the report is in results/warehouse/report.html" in demo.output
+        assert "<html" in (folder / "report.html").read_text()
 
 
 def test_a_robot_on_a_looping_clock_is_recorded_throughout(live, tmp_path):

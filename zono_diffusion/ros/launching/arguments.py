@@ -8,7 +8,8 @@ from typing import TypeVar
 from zono_diffusion.configuration.loader import DEFAULT_CONFIG
 from zono_diffusion.errors import InputError
 from zono_diffusion.phrases import quoted
-from zono_diffusion.ros.launching.plan import DISCOVERY_RANGES, Options
+from zono_diffusion.ros.launching.middleware import DISCOVERY_RANGES
+from zono_diffusion.ros.launching.plan import Options
 
 _Choice = TypeVar("_Choice")
 _FLAGS = {"true": True, "false": False, "1": True, "0": False}
@@ -25,6 +26,7 @@ ARGUMENTS = {
     "host": ("", "start only the nodes that name this host"),
     "group": ("auto", "observers in each process; auto is 1, unless the network is large"),
     "discovery": ("auto", "localhost or subnet; auto is localhost for a simulation or a log"),
+    "respawn": ("false", "start an observer, the monitor or the scene again if it dies"),
 }
 
 
@@ -48,9 +50,15 @@ def options_from(values: Mapping[str, str]) -> Options:
         log=Path(values["log"]).expanduser() if values["log"] else None,
         simulate=choice("simulate", {"auto": None, **_FLAGS}),
         rviz=choice("rviz", _FLAGS),
-        namespace=values["namespace"],
+        namespace=_not_yet_pushed(values["namespace"], values.get("ros_namespace", "")),
         use_sim_time=choice("use_sim_time", _FLAGS),
         host=values["host"] or None,
         group=0 if group == "auto" else int(group),
         discovery=choice("discovery", {"auto": None, **{name: name for name in DISCOVERY_RANGES}}),
+        respawn=choice("respawn", _FLAGS),
     )
+
+
+def _not_yet_pushed(namespace: str, pushed: str) -> str:
+    """An included file sees its parent's arguments, so also a `namespace` that it has pushed."""
+    return "" if f"/{namespace.strip('/')}/" in f"/{pushed.strip('/')}/" else namespace

@@ -17,7 +17,7 @@ def programs_folder() -> Path:
     """Where the nodes' programs are. Raises ZonoError, naming the part, unless they can run."""
     if why := _failure("rclpy.node"):
         raise ZonoError(
-            f"`run` needs ROS 2, and rclpy is missing ({why}). Source ROS 2 Jazzy or Kilted and "
+            f"`run` needs ROS 2, and rclpy is missing ({why}). Source ROS 2 Humble or later and "
             f"build the package with `colcon build`, or {_WAYS}"
         )
     if missing := [module.partition(".")[0] for module in _PACKAGES if _failure(module)]:

@@ -13,11 +13,10 @@ from zono_diffusion.errors import InputError
 from zono_diffusion.offline.feeds import Feed, endless_feed, log_feed
 from zono_diffusion.phrases import near_match, quoted
 from zono_diffusion.ros.launching import rviz
+from zono_diffusion.ros.launching.middleware import Middleware
 
 PACKAGE = "zono_diffusion"
-DISCOVERY_RANGES = ("localhost", "subnet")
-# On localhost, Fast DDS looks for about 32 processes, and the user's tools need some of them.
-_MOST_OBSERVER_PROCESSES = 16
+_FEEDERS = ("simulator", "player")
 _NAMESPACE = re.compile(r"(/[A-Za-z_][A-Za-z0-9_]*)*")
 
 
@@ -35,6 +34,7 @@ class Options:
     host: str | None = None
     group: int = 0
     discovery: str | None = None
+    respawn: bool = False
     recorded: bool = False  # whether a simulator or player waits for a recorder
 
 
@@ -44,6 +44,7 @@ class Process:
     program: str  # one of this package's, or a path
     ros_arguments: list[str]
     arguments: list[str] = field(default_factory=list)
+    respawn: bool = False
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Plan:
 
     @property
     def feeder(self) -> Process | None:
-        return next((p for p in self.processes if p.program in ("simulator", "player")), None)
+        return next((p for p in self.processes if p.program in _FEEDERS), None)
 
 
 def make_plan(options: Options) -> Plan:
@@ -70,7 +71,7 @@ def make_plan(options: Options) -> Plan:
         from zono_diffusion.ros.inputs.subscriptions import check_inputs
 
         check_inputs(config)
-    notes = list(feed.notes) if feed else []
+    notes = [*config.spec.warnings, *(feed.notes if feed else ())]
     if options.host and (nowhere := [n for n in config.spec.by_name if n not in config.hosts]):
         notes.append(f"no host starts the nodes that name none, such as {quoted(nowhere[0])}")
     clock = {"use_sim_time": True} if options.use_sim_time else {}
@@ -79,11 +80,14 @@ def make_plan(options: Options) -> Plan:
         common["overrides"] = list(options.overrides)
 
     def process(program: str, label: str = "", **own: Any) -> Process:
-        return Process(label or program, program, parameter_arguments(common | own))
+        # A second simulator or player would start its path anew, as if the robot had jumped.
+        respawn = options.respawn and program not in _FEEDERS
+        return Process(label or program, program, parameter_arguments(common | own), [], respawn)
 
+    middleware = Middleware.in_use()
     processes = [
         process("observer", _label(group), node=group, default_topics=feed is not None)
-        for group in _groups(nodes, options.group)
+        for group in _groups(nodes, options.group, middleware.most_observer_processes)
     ]
     # What a network has only once runs beside the first node.
     if not options.host or options.host == next(iter(config.hosts.values())):
@@ -100,9 +104,12 @@ def make_plan(options: Options) -> Plan:
         elif options.rviz:
             program, *arguments = rviz.command(config)
             processes.append(Process("rviz", program, parameter_arguments(clock), arguments))
-    environment = _environment(options, is_demo=feed is not None)
-    if options.host and not options.discovery and _is_isolated():
-        notes.append("discovery stays on this machine; for other hosts, set discovery to subnet")
+    # Readings that are played or simulated must not reach a robot nearby.
+    discovery = options.discovery or ("localhost" if feed and not options.host else None)
+    notes += middleware.notes(discovery, len(processes) + options.recorded, bool(options.host))
+    # The matrices are tiny and the processes many, so more threads would only compete.
+    threads = {"OPENBLAS_NUM_THREADS": os.environ.get("OPENBLAS_NUM_THREADS", "1")}
+    environment = threads | middleware.environment(discovery)
     return Plan(config, feed, nodes, _namespace(options.namespace), processes, environment, notes)
 
 
@@ -133,9 +140,9 @@ def _share(config: Config, host: str | None) -> list[str]:
     return nodes
 
 
-def _groups(nodes: list[str], size: int) -> list[list[str]]:
-    if not size and len(nodes) > _MOST_OBSERVER_PROCESSES:
-        size = -(-len(nodes) // min(os.cpu_count() or 1, _MOST_OBSERVER_PROCESSES))
+def _groups(nodes: list[str], size: int, most_processes: int) -> list[list[str]]:
+    if not size and len(nodes) > most_processes:
+        size = -(-len(nodes) // min(os.cpu_count() or 1, most_processes))
     size = size or 1
     return [nodes[first : first + size] for first in range(0, len(nodes), size)]
 
@@ -151,19 +158,3 @@ def _namespace(given: str) -> str:
             f"namespace {quoted(given)}: ROS takes letters, digits and _, with no digit first"
         )
     return namespace
-
-
-def _environment(options: Options, is_demo: bool) -> dict[str, str]:
-    # The matrices are tiny and the processes many, so more threads would only compete.
-    environment = {"OPENBLAS_NUM_THREADS": os.environ.get("OPENBLAS_NUM_THREADS", "1")}
-    discovery = options.discovery or ("localhost" if is_demo and not options.host else None)
-    if discovery:
-        environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = discovery.upper()
-    if discovery == "localhost":
-        environment |= {"ROS_STATIC_PEERS": "", "ROS_DISCOVERY_SERVER": ""}
-    return environment
-
-
-def _is_isolated() -> bool:
-    peers = os.getenv("ROS_STATIC_PEERS") or os.getenv("ROS_DISCOVERY_SERVER")
-    return not peers and os.getenv("ROS_AUTOMATIC_DISCOVERY_RANGE") in ("LOCALHOST", "OFF")

@@ -26,7 +26,8 @@ class Alarm:
         self._callback = callback
         self._due: int | None = None
         self._armed = self._soon = every(node, _SOON_SECONDS, self)
-        self._later = node.create_timer(1.0, self, autostart=False)
+        self._later = node.create_timer(1.0, self)
+        self._later.cancel()
 
     def set(self, due: int, now: int) -> None:
         if self._due is not None and due >= self._due:
