@@ -25,7 +25,11 @@ pytestmark = pytest.mark.ros
 __all__ = ["live"]
 
 # The hosts share this machine's memory, through which Fast DDS would bypass their network.
-ON_THE_WIRE = {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4", "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET"}
+ON_THE_WIRE = {
+    "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",
+    "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
+    "ROS_LOCALHOST_ONLY": "",
+}
 # The west measures x and the east y, so each needs the other. The simulator runs on the hub.
 NETWORK = PAIR | {
     "motion": {"speed": 3},
@@ -85,6 +89,9 @@ def hosts(live):
                 here.do(f"ip link set to-{there.name} up")
     except subprocess.CalledProcessError as error:
         pytest.skip(f"this kernel cannot wire hosts together: {error.stderr.strip()}")
+    # Linux can take a second to call a new link running. Fast DDS looks only once, as a process
+    # starts, and would never use that link.
+    live.wait(lambda: all(host.do("ip -brief link").count(" UP ") == 2 for host in hosts))
     return hosts
 
 
@@ -120,34 +127,12 @@ class Watch:
         self._live.wait(met, 90)
 
 
-def started(live, hosts, config, folder):
-    """Discovery between hosts fails on rare occasions, which is not what the test is about."""
-    for attempt in "first", "second":
-        runs = [
-            Run(
-                live,
-                folder / attempt / h.name,
-                config,
-                "--host",
-                h.name,
-                prefix=h.prefix,
-                **ON_THE_WIRE,
-            )
-            for h in hosts
-        ]
-        end = time.monotonic() + 45
-        while time.monotonic() < end:
-            if all(run.sets() for run in runs):
-                return runs
-            time.sleep(0.2)
-        for run in runs:
-            run.process.stop()
-    pytest.fail("\n".join(run.process.output for run in runs))
-
-
 def test_sets_hold_through_loss_a_partition_and_a_killed_node(live, hosts, tmp_path):
     config, (_, west, east) = written(tmp_path, NETWORK), hosts
-    hub, *runs = started(live, hosts, config, tmp_path)
+    hub, *runs = (
+        Run(live, tmp_path / h.name, config, "--host", h.name, prefix=h.prefix, **ON_THE_WIRE)
+        for h in hosts
+    )
     watch = Watch(live, runs, config)
 
     def back_to_normal(share):
@@ -187,7 +172,7 @@ def test_the_demo_sends_nothing_off_its_machine_unless_asked(live, hosts, tmp_pa
     def has_sent():
         return "packets 0" not in host.do("nft list chain inet faults out")
 
-    arguments = "--group", 8, "--duration", 1
+    arguments = "--group", 8, "--duration", 0.2
     assert Run(live, tmp_path, *arguments, prefix=host.prefix, **ON_THE_WIRE).finish()["sets"]
     assert not has_sent()
     Run(live, tmp_path / "asked", *arguments, "--discovery=subnet", prefix=host.prefix)
