@@ -30,14 +30,14 @@ prepend() {
 
 find_python() {
     local python problem closest=''
-    for python in python3 python3.12 python3.11 python3.13 python3.14 /usr/bin/python3; do
+    for python in python3 python3.12 python3.11 python3.13 python3.14 python3.10 /usr/bin/python3; do
         problem=$("$python" "$root/scripts/check_python.py" "$distro" 2>/dev/null) && {
             echo "$python"
             return
         }
         closest+=${problem:+$'\n'"  $python: $problem"}
     done
-    die "found no usable Python 3.11 to 3.14.${closest:- Try: sudo apt install python3-dev python3-venv}"
+    die "found no usable Python 3.10 to 3.14.${closest:- Try: sudo apt install python3-dev python3-venv}"
 }
 
 create_venv() {
@@ -63,6 +63,10 @@ install_packages() {
         # A sourced ROS was compiled against its own NumPy, which therefore has to stay.
         pins=$home/pins.txt
         "$venv/bin/python" -c 'import numpy; print("numpy==" + numpy.__version__)' >"$pins"
+    elif [[ -d $venv/lib/python3.10 ]]; then
+        # Many of the pinned libraries have left Python 3.10 behind.
+        grep '^ros-' "$pins" >"$home/pins.txt"
+        pins=$home/pins.txt
     fi
     touch "$venv/installing"
     if ! quietly "$venv/bin/python" -m pip install --constraint "$pins" "${options[@]}"; then

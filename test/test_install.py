@@ -5,17 +5,17 @@ import os
 import shutil
 import subprocess
 import sys
+from importlib import metadata
 from pathlib import Path
 
 import pytest
 from checkout import ROOT
+from packaging.requirements import Requirement
+from sweeps import LONG
 
 NOT_SOURCES = shutil.ignore_patterns(".*", "build", "install", "log", "*.egg-info", "__pycache__")
 SEARCH_PATHS = ("PYTHONPATH", "LD_LIBRARY_PATH", "AMENT_PREFIX_PATH", "CMAKE_PREFIX_PATH")
 PROGRAMS = ["monitor", "observer", "player", "scene", "simulator", "zono-diffusion"]
-
-# One worker runs them all, so that the wheel is built once.
-pytestmark = pytest.mark.xdist_group("install")
 
 
 def execute(command, cwd, env, expect=0):
@@ -35,17 +35,40 @@ def read_sets(folder):
 
 
 @pytest.fixture(scope="module")
-def venv(tmp_path_factory):
+def compiler(tmp_path_factory):
+    """Variables for a build. Packaging is what is tested, so only a long run optimises."""
+    path = tmp_path_factory.mktemp("compiler") / "c++"
+    path.write_text(f'#!/bin/sh\nexec {os.getenv("CXX", "c++")} "$@" -O0 -g0\n')
+    path.chmod(0o755)
+    return {} if LONG else {"CXX": str(path)}
+
+
+def lend(requirements, site):
+    """Links these packages of the tests' environment, and theirs, so that pip finds them there."""
+    for requirement in map(Requirement, requirements or ()):
+        if not requirement.marker or requirement.marker.evaluate({"extra": ""}):
+            package = metadata.distribution(requirement.name)
+            for top in {file.parts[0] for file in package.files or ()} - {"..", "__pycache__"}:
+                if not (site / top).exists():
+                    (site / top).symlink_to(package.locate_file(top))
+            lend(package.requires, site)
+
+
+@pytest.fixture(scope="module")
+def venv(tmp_path_factory, compiler):
     """A new environment that holds the wheel and its dependencies, and nothing else."""
     folder = tmp_path_factory.mktemp("wheel")
     source = shutil.copytree(ROOT, folder / "source", ignore=NOT_SOURCES)
-    env = clean_environment()
-    pip = [folder / "venv/bin/python", "-m", "pip"]
-    execute([sys.executable, "-m", "venv", "venv"], folder, env)
-    execute([*pip, "wheel", "--no-deps", source], folder, env)
+    env, pip = clean_environment(), [sys.executable, "-m", "pip"]
+    isolation = [] if LONG else ["--no-build-isolation"]
+    execute([*pip, "wheel", "--no-deps", *isolation, source], folder, env | compiler)
     shutil.rmtree(source)
     (wheel,) = folder.glob("*.whl")
-    execute([*pip, "install", "-c", ROOT / "requirements/pins.txt", wheel], folder, env)
+    execute([sys.executable, "-m", "venv", "--without-pip", "venv"], folder, env)
+    if not LONG:
+        (about,) = metadata.distributions(path=[str(wheel)])
+        lend(about.requires, *folder.glob("venv/lib/python*/site-packages"))
+    execute([*pip, "--python", "venv", "install", "--no-compile", wheel], folder, env)
     return folder / "venv"
 
 
@@ -93,10 +116,10 @@ def test_wheel_names_the_missing_ros_part(zono_diffusion):
     assert "Traceback" not in errors
 
 
-def test_colcon_builds_a_working_package(tmp_path):
+def test_colcon_builds_a_working_package(tmp_path, compiler):
     shutil.copytree(ROOT, tmp_path / "src/zono_diffusion", ignore=NOT_SOURCES)
     # Keep ROS, but neither the checkout nor its build.
-    env = dict(os.environ)
+    env = os.environ | compiler
     for name in SEARCH_PATHS:
         paths = (path for path in env.get(name, "").split(":") if not is_own_build(Path(path)))
         env[name] = ":".join(paths)

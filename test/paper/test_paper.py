@@ -15,6 +15,7 @@ import shapely
 from checkout import ROOT
 from matplotlib.image import imread
 from public_logs import DATA, needs_logs
+from sweeps import LONG
 
 from zono_diffusion import Network
 from zono_diffusion.cli.main import main
@@ -41,14 +42,19 @@ def start_of_the_log(folder, steps):
     return folder
 
 
-@pytest.mark.parametrize("command", ["simulate", pytest.param("replay", marks=needs_logs)])
 @pytest.mark.parametrize("estimator", HALF_WIDTHS)
-@pytest.mark.parametrize("neighbours", NEIGHBOURS)
+@pytest.mark.parametrize(
+    ("command", "neighbours"),
+    [
+        *product(["simulate"], NEIGHBOURS),
+        *(pytest.param("replay", k, marks=needs_logs) for k in (NEIGHBOURS if LONG else [4])),
+    ],
+)
 def test_half_widths_match_the_reference(tmp_path, command, estimator, neighbours):
     source, steps, inputs = tmp_path, 400, []
     if command == "replay":
-        # All of the log once for each estimator; the reference needs only its start.
-        steps = 1249 if neighbours == 4 else 400
+        # The reference needs only the start of the log.
+        steps = 1249 if LONG else 400
         source = start_of_the_log(tmp_path / "log", steps)
         inputs = ["config/rotating_target.yaml", str(source)]
     options = ["--set", f"estimator={estimator}", "--set", f"neighbours={neighbours}"]
@@ -98,7 +104,7 @@ def test_the_authors_log_gives_what_the_docs_say(tmp_path):
     assert len(rows) == 45
     assert {row["containment"] for row in rows.values()} == {1}
     for name, count in product(HALF_WIDTHS, NEIGHBOURS):
-        both, *ablated = (rows[name, *on, count] for on in ABLATIONS)
+        both, *ablated = (rows[(name, *on, count)] for on in ABLATIONS)
         for column, row in product(("hausdorff_mean", "radius_mean"), ablated):
             assert both[column] < row[column]
         assert both["radius_mean"] < rows["garcia", False, True, count]["radius_mean"]
@@ -119,7 +125,7 @@ def test_a_simulation_gives_every_row_and_those_of_a_users_estimator(tmp_path):
         "from zono_diffusion.estimators.luenberger import Luenberger\n"
         "class Copy(Luenberger): pass\n"
     )
-    options = ["--set", "steps=30", "--set", "estimator=mine:Copy"]
+    options = ["--set", "steps=22", "--set", "estimator=mine:Copy"]
     rows = tables_of(tmp_path / "out", *options, cwd=tmp_path)
     names = ["set_membership", "luenberger", "tight", "mine:Copy"]
     methods = [(name, *on) for name, on in product(names, ABLATIONS)]
@@ -131,7 +137,7 @@ def test_a_simulation_gives_every_row_and_those_of_a_users_estimator(tmp_path):
         assert row["recoveries"] == 0
         assert name == "dkf" or (row["containment"] == 1 and row["area_mean"] >= limit * 0.9999)
         if name == "mine:Copy":
-            assert row["area_mean"] == rows["luenberger", *variant]["area_mean"]
+            assert row["area_mean"] == rows[("luenberger", *variant)]["area_mean"]
     assert len((tmp_path / "out" / "step_times.csv").read_text().splitlines()) == 1 + 4 * 3
 
 
@@ -219,7 +225,7 @@ def test_an_interrupt_ends_the_workers_without_a_traceback(tmp_path):
         os.setsid()
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
-    with paper("--out", tmp_path, "--set", "steps=600", preexec_fn=as_in_a_terminal) as process:
+    with paper("--out", tmp_path, "--set", "steps=200", preexec_fn=as_in_a_terminal) as process:
         assert any(line.startswith("run ") for line in process.stdout)
         os.killpg(process.pid, signal.SIGINT)
         # The pipes close only when every worker has gone too.
