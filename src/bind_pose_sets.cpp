@@ -3,6 +3,8 @@
 #include "arrays.hpp"
 #include "pose_sets.hpp"
 
+#include <cstring>
+
 namespace {
 
 using namespace zono;
@@ -211,30 +213,36 @@ Object sets_view(Arguments a) {
                    py::number(arc.half));
 }
 
-// The first angle, the width, the slack, and the levels of each slice.
+// The first angle, the width, the slack, the levels of each slice, and the bytes of the guess.
 template <typename Shape>
 Object sets_unpack(Arguments a) {
   const PoseSets<Shape>& sets = opened<Shape>(a[0]);
+  const auto write_levels = [](const Levels<Shape>& levels) {
+    return py::list(levels.sets, write_shape<Shape>);
+  };
+  const auto* guess = reinterpret_cast<const char*>(&sets.guess);
   return py::tuple(py::integer(sets.first), py::integer(sets.width), py::number(sets.slack),
-                   py::list(sets.slices, [](const Levels<Shape>& levels) {
-                     return py::list(levels.sets, write_shape<Shape>);
-                   }));
+                   py::list(sets.slices, write_levels),
+                   py::own(PyBytes_FromStringAndSize(guess, sizeof sets.guess)));
 }
 
-// The reverse, from one polygon a slice.
-Object polygons_pack(Arguments a) {
-  using Sets = PoseSets<Polygon>;
+template <typename Shape>
+Object sets_pack(Arguments a) {
+  using Sets = PoseSets<Shape>;
   const std::int64_t first = py::to_integer(a[0]), width = py::to_integer(a[1]);
   Sets sets;
-  for (const Polygon& polygon : py::from_list(a[3], read_shape<Polygon>)) {
-    sets.slices.push_back({{Polygon::hull(polygon.vertices)}});
-  }
   sets.slack = py::to_double(a[2]);
+  sets.slices = py::from_list(a[3], [](PyObject* levels) {
+    return Levels<Shape>{py::from_list(levels, read_shape<Shape>)};
+  });
   require(first >= 0 && first < Sets::kTurn && width >= Sets::kFinest && Sets::kTurn % width == 0 &&
               sets.count() * width <= Sets::kTurn && sets.slack >= 0 && sets.slack <= kPi,
           "the slices do not fit a turn");
   sets.first = static_cast<int>(first), sets.width = static_cast<int>(width);
-  sets.trim();
+  if (PyBytes_Check(a[4]) && PyBytes_GET_SIZE(a[4]) == sizeof sets.guess) {
+    std::memcpy(&sets.guess, PyBytes_AS_STRING(a[4]), sizeof sets.guess);
+  }
+  sets.tidy();
   return sealed(std::move(sets));
 }
 
@@ -251,7 +259,8 @@ Object by_dimension(Arguments a) {
 PyMethodDef pose_set_methods[] = {
     py::method<sets_start<Polygon>, 4>("polygons_start"),
     py::method<sets_start<Polyhedron>, 4>("polyhedra_start"),
-    py::method<polygons_pack, 4>("polygons_pack"),
+    py::method<sets_pack<Polygon>, 5>("polygons_pack"),
+    py::method<sets_pack<Polyhedron>, 5>("polyhedra_pack"),
     ZONO_EITHER(sets_rebudget, 2),
     ZONO_EITHER(sets_move, 5),
     ZONO_EITHER(sets_stride, 2),

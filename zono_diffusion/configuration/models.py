@@ -139,7 +139,7 @@ def _error_interval(sensor: Section, kind: str) -> Floats:
     raise sensor.value.error(f"a {kind} needs error: [lower, upper], or a bound for both sides")
 
 
-def _bearing(sensor: Section, geometry: Geometry) -> SensorModel:
+def _bearing(sensor: Section, _: Geometry) -> SensorModel:
     anchor = sensor["anchor"].array(None)
     if len(anchor) not in (2, 3):
         raise sensor["anchor"].error(f"expected x, y and perhaps z, not {len(anchor)} numbers")
@@ -148,7 +148,7 @@ def _bearing(sensor: Section, geometry: Geometry) -> SensorModel:
         return BearingSensor(anchor[:2], error, bias=bias)
 
 
-def _pose(sensor: Section, geometry: Geometry) -> SensorModel:
+def _pose(sensor: Section, _: Geometry) -> SensorModel:
     bounds: dict[str, Any] = sensor.numbers("bound", "sigmas", "yaw_bound")
     with sensor.value.blamed():
         return PoseSensor(**bounds)

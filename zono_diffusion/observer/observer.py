@@ -182,7 +182,7 @@ class Observer:
         # A node that is behind would only fall further behind by redoing old ticks.
         tracker.measure(redo=not late)
         if self.spec.diffusion and tracker.has_news:
-            outbox.shared.append(self._estimate())
+            outbox.shared.append(self._estimate(shared=True))
         self._wait = Wait.SETS
 
     def _diffuse_and_publish(self, outbox: Outbox, late: bool) -> None:
@@ -191,7 +191,7 @@ class Observer:
         if self._epochs.follow(tracker, sets):
             tracker.measure()
         tracker.diffuse(self._epochs.usable(tracker, sets))
-        outbox.published.append(self._estimate())
+        outbox.published.append(self._estimate(shared=False))
         self.health.overruns += late
         tracker.next_tick()
         self._wait = Wait.SENSORS
@@ -205,9 +205,10 @@ class Observer:
         due = tick * self.spec.period_ns - self.spec.lookahead
         return all(i.newest is not None and i.newest >= due for i in self._intakes.values())
 
-    def _estimate(self) -> Estimate:
+    def _estimate(self, shared: bool) -> Estimate:
         tracker, limit = self._tracker, self.spec.max_generators
         region, pose, heading, slices = tracker.outlook()
+        slices = slices if shared else None
         return Estimate(
             self.origin,
             tracker.stamp,

@@ -3,7 +3,7 @@ slice of an angle, and a best guess within them. src/pose_sets.hpp has the algor
 """
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -86,7 +86,13 @@ class NestedSets:
     @classmethod
     def unpacked(cls, packed: Packed) -> "NestedSets":
         """Raises ValueError unless the slices fit a turn."""
-        return cls(Polygon, _kernels.polygons_pack(*packed))
+        first, width, slack, outlines = packed
+        return _rebuilt(Polygon, first, width, slack, [[outline] for outline in outlines], b"")
+
+    def __reduce__(self) -> tuple[object, ...]:
+        if self.is_empty:
+            return NestedSets, (self._kind, None)
+        return _rebuilt, (self._kind, *_kernels.sets_unpack(self._handle))
 
     @property
     def is_empty(self) -> bool:
@@ -101,7 +107,7 @@ class NestedSets:
         return [] if self.is_empty else _kernels.sets_unpack(self._handle)[3]
 
     def packed(self) -> Packed:
-        first, width, slack, slices = _kernels.sets_unpack(self._handle)
+        first, width, slack, slices, _ = _kernels.sets_unpack(self._handle)
         return Packed(first, width, slack, [s[-1] if s else _NOTHING[self._kind] for s in slices])
 
     def view(self, stride: Stride | None = None) -> View:
@@ -152,3 +158,8 @@ class NestedSets:
         if self.is_empty or None in handles:
             return NestedSets(self._kind, None)
         return NestedSets(self._kind, *_kernels.sets_merge(self._handle, handles, faulty))
+
+
+def _rebuilt(kind: type[Polytope], *parts: Any) -> NestedSets:
+    pack = _kernels.polygons_pack if kind is Polygon else _kernels.polyhedra_pack
+    return NestedSets(kind, pack(*parts))
