@@ -14,7 +14,7 @@ motion:
   turn_rate: 2              # radians per second
 
 odometry:
-  drift: 0.04               # metres of error per metre driven
+  drift: 0.03               # metres of error per metre driven
   creep: 0.005              # and per second
   turn_per_metre: 0.005     # radians by which its frame can turn
   turn_per_radian: 0.02
@@ -25,8 +25,9 @@ outliers:
   leak: 0.5                 # seconds until one more is allowed
 
 sensor_defaults:
-  error: [-0.2, 0.3]        # reading = distance + error
-  means: {16: [-0.09, 0.19]}   # and the mean of any 16 errors in a row
+  error: [-0.25, 0.25]      # reading = distance + error
+  means:
+    16: [-0.1, 0.1]         # the mean of any 16 errors in a row
 
 nodes:                      # in an order that gives each node anchors on every side
   n1: {sensor: {anchor: [0, 0]}}
@@ -48,6 +49,7 @@ zones:
 # The rest is for the simulator alone.
 steps: 600
 simulation:
+  noise: bell
   waypoints: [[2, 1.8], [14.4, 1.8], [14.4, 6], [2, 6], [2, 10.2], [14.4, 10.2], [14.4, 6], [2, 6]]
   spikes: {chance: 0.02, size: 3}
   broken: {sensor: n3, start: 15, offset: 1.5}

@@ -120,6 +120,13 @@ def test_readings_keep_to_their_bounds_means_and_budget(site, how):
         assert low - ROUNDING <= means.min() <= means.max() <= high + ROUNDING
 
 
+def test_bell_noise_has_its_bounds_at_three_deviations(site):
+    path, yaws, _, values = recorded(site, "simulation.noise=bell")
+    errors = errors_of(path, yaws, values)["a_bearing"]
+    assert abs(errors).max() <= 1
+    assert errors.std() == pytest.approx(1 / 3, rel=0.1)
+
+
 def test_an_anchor_breaks_as_told_and_nothing_else_changes(site):
     whole = recorded(site)[3]
     ways = "start: 2, end: 4, offset: 1", "start: 5, end: 7, drift: 0.5", "start: 9, stuck: true"

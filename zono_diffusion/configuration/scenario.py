@@ -44,6 +44,8 @@ class Simulation:
     spike_chance: float = 0.0
     spike_size: float = 0.0
     broken: tuple[Breakage, ...] = ()
+    # Errors are mostly small, and their bounds lie three deviations from their middle.
+    bell: bool = False
 
 
 @dataclass(frozen=True)
@@ -98,11 +100,13 @@ def read_simulation(root: Section, states: int) -> Simulation:
     section = root.section("simulation", keys)
     spikes = section.section("spikes", ("chance", "size"))
     jump = section.section("jump", ("time", "by"))
+    noise = section.at("noise", "uniform").choice(("uniform", "bell", "extreme"))
     return Simulation(
         steps=root.at("steps", Simulation.steps).integer(1, MAX_TICKS),
         seed=root.at("seed", 0).integer(),
         start=section["start"].array(states) if "start" in section else None,
-        extreme=section.at("noise", "uniform").choice(("uniform", "extreme")) == "extreme",
+        extreme=noise == "extreme",
+        bell=noise == "bell",
         decoy=section.at("decoy", 0).number(0),
         jump_time=jump["time"].number(0) if jump else math.inf,
         jump=jump["by"].array(states) if jump else None,

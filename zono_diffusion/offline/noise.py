@@ -9,10 +9,12 @@ from zono_diffusion.sets.arrays import Floats
 class Noise:
     def __init__(self, settings: Simulation, target: int, stream: int) -> None:
         self.random = np.random.default_rng([settings.seed, target, stream])
-        self._extreme = settings.extreme
+        self._extreme, self._bell = settings.extreme, settings.bell
 
     def factors(self, size: int) -> Floats:
         """Each in [-1, 1]."""
+        if self._bell:
+            return np.asarray(self.random.uniform(-1, 1, (3, size)).mean(axis=0))
         uniform = self.random.uniform(-1, 1, size)
         return np.sign(uniform) if self._extreme else uniform
 
