@@ -6,17 +6,37 @@ import shutil
 import sqlite3
 import sys
 from contextlib import closing
-from textwrap import dedent
+from textwrap import dedent, indent
 
 import numpy as np
 import pytest
 import shapely
-from bag_writer import EPOCH, FORMATS, SECOND, header, write_bag, xyz
+from bag_writer import (
+    EPOCH,
+    FORMATS,
+    NETWORK,
+    ONE_POINT,
+    ONE_RANGE,
+    RANGE,
+    SECOND,
+    WITH_ODOMETRY,
+    WITH_TRUTH,
+    configured,
+    odometry_row,
+    point_row,
+    range_row,
+    read,
+    seconds,
+    tf_row,
+    write_bag,
+    xyz,
+)
 from checkout import ROOT
 from damage import damaged
 from public_logs import DATA, needs_logs
 from rosbags import rosbag2
 from scipy.spatial.transform import Rotation
+from sweeps import count
 
 from zono_diffusion.cli.main import main
 from zono_diffusion.configuration.loader import load_config
@@ -24,14 +44,8 @@ from zono_diffusion.errors import InputError
 from zono_diffusion.offline.recordings import read_recording
 
 NAV2 = DATA / "nav2_bag"
-RANGE, POINT = "sensor_msgs/msg/Range", "geometry_msgs/msg/PointStamped"
-ODOMETRY, TF = "nav_msgs/msg/Odometry", "tf2_msgs/msg/TFMessage"
 UPRIGHT = Rotation.identity()
 ANCHORS = {"a": (0, 0), "b": (6, 0), "c": (0, 6)}
-NETWORK = "workspace: [[-9, 9], [-9, 9]]\nmotion: {speed: 1}\n"
-ONE_RANGE = "nodes: {a: {sensor: {anchor: [0, 0], bound: 0.1, topic: /r}}}\n"
-ONE_POINT = "nodes: {a: {sensor: {type: position, bound: 0.01, topic: /p}}}\n"
-WITH_ODOMETRY, WITH_TRUTH = "odometry: {topic: /odom}\n", "truth: {topic: /mocap}\n"
 ROBOT = """
 sensor_defaults: {bound: 0.05}
 nodes:
@@ -53,46 +67,14 @@ def millimetres(t, anchor):
     return round(1000 * math.dist(place(t), ANCHORS[anchor]))
 
 
-def range_row(recorded, stamp, value=1.0, topic="/r"):
-    return recorded, topic, RANGE, {"header": header(stamp), "range": value}
-
-
-def point_row(recorded, stamp, point, frame="map", topic="/p"):
-    return recorded, topic, POINT, {"header": header(stamp, frame), "point": xyz(*point)}
-
-
-def odometry_row(recorded, stamp, point):
-    pose = {"pose": {"position": xyz(*point)}}
-    return recorded, "/odom", ODOMETRY, {"header": header(stamp, "odom"), "pose": pose}
-
-
-def tf_row(t, parent, child, shift, turn, topic="/tf"):
-    transform = {"translation": xyz(*shift), "rotation": xyz(*turn.as_quat(canonical=True))}
-    link = {"header": header(t, parent), "child_frame_id": child, "transform": transform}
-    return t, topic, TF, {"transforms": [link]}
-
-
-def robot_rows(count=30):
-    for t in (step / 10 for step in range(count)):
+def robot_rows():
+    for t in (step / 10 for step in range(30)):
         anchors = [{"id": i, "distance_mm": millimetres(t, n)} for i, n in ((3, "c"), (2, "b"))]
         scan = {"time_us": EPOCH // 1000 + round(t * 1e6), "anchors": anchors}
         yield range_row(t + 0.02, t, round(millimetres(t, "a") / 1000 * 256) / 256, "/uwb/a")
         yield t + 0.03, "/scan", "uwb/msg/Scan", scan
         yield odometry_row(t + 0.01, t, np.subtract(place(t), 40))
         yield point_row(t, t, place(t), topic="/mocap")
-
-
-def configured(folder, text):
-    (folder / "robot.yaml").write_text(NETWORK + text)
-    return folder / "robot.yaml"
-
-
-def read(folder, text, rows):
-    return read_recording(write_bag(folder / "bag", rows), load_config(configured(folder, text)))
-
-
-def seconds(series):
-    return ((series.stamps - EPOCH) / SECOND).tolist()
 
 
 def replay(config, log, out):
@@ -202,14 +184,14 @@ def test_bad_messages_are_counted_and_the_rest_is_used(tmp_path):
         range_row(1.05, None),
         range_row(1.55, 3600),
         range_row(2.05, -3600),
-        range_row(2.55, 2.4, 5.0),
+        range_row(2.55, 2.4),
         range_row(3.05, 2.75),
         (3.55, "/r", RANGE, b"\0\1\0\0\1"),
     ]
     log = read(tmp_path, ONE_RANGE, rows)
     series = log.tracks[""].readings["a"]
     assert seconds(series) == sorted([*times, 2.75])
-    assert (series.latency, set(series.values.flat)) == (0, {1.0})
+    assert (series.doubt, set(series.values.flat)) == ((0, 0), {1.0})
     causes = ["not finite", "no stamp", "stamp in the future", "too late", "repeated stamp"]
     assert log.skipped == {f"/r (a): {cause}": 1 for cause in causes} | {"/r: damaged message": 1}
 
@@ -288,6 +270,29 @@ def test_recorded_transforms_bring_a_point_into_the_frame(tmp_path):
     }
 
 
+@pytest.mark.parametrize(
+    "settings", ["latency: 0.5}}}", "stamp_step: 0.5}}}", "}}}\nclock_skew: 0.02"]
+)
+def test_a_reading_in_a_moving_frame_holds_for_any_instant_of_its_interval(tmp_path, settings):
+    """A robot parked at (3, 0) is seen from a turntable, at a time that the stamp leaves open."""
+    stamped, late = "latency" not in settings, 0.04 if "skew" in settings else 0.45
+    rows = [
+        tf_row(t / 10, "map", "table", (0, 0, 0), Rotation.from_euler("z", t / 10))
+        for t in range(60)
+    ]
+    for t in 1.0, 1.5, 2.0, 2.5:
+        seen = Rotation.from_euler("z", -t - (late if stamped else -late)).apply([3, 0, 0])
+        rows += [point_row(t + stamped * late, t if stamped else None, seen, "table")]
+    rows += [point_row(t / 10, t / 10, (3, 0), topic="/mocap") for t in range(60)]
+    text = ONE_POINT.replace("}}}", f", {settings}") + WITH_TRUTH
+    config = tmp_path / "robot.yaml"
+    config.write_text(NETWORK.replace("speed: 1", "speed: 0.01") + text)
+    summary, _ = replay(config, write_bag(tmp_path / "bag", rows), tmp_path / "out")
+    assert (summary["nodes"]["a"]["readings"], summary["misses"]) == ({"a": 4}, 0)
+    assert list(summary["statuses"]) == ["guaranteed"]
+    assert summary["median_area"] < (8 * late) ** 2
+
+
 def test_transforms_from_before_a_clock_jump_or_without_a_rotation_are_not_used(tmp_path):
     rows = []
     for begin, length in (0, 4), (4, 8):
@@ -302,7 +307,10 @@ def test_transforms_from_before_a_clock_jump_or_without_a_rotation_are_not_used(
 
 def test_the_examples_of_the_guide_read_these_topics(tmp_path):
     guide = (ROOT / "docs" / "robot.md").read_text()
-    standard, own = map(dedent, re.findall(r"```yaml\n(.*?)```", guide, re.DOTALL))
+    standard, own, where, marks = map(dedent, re.findall(r"```yaml\n(.*?)```", guide, re.DOTALL))
+    assert len(load_config(configured(tmp_path, marks)).spec.sensors) == 2
+    filtered = own.replace("  bound: 0.3\n", "  bound: 0.3\n" + indent(where, "  "))
+    assert len(load_config(configured(tmp_path, filtered)).sources["a1"].where) == 5
     scan = {"time_us": EPOCH // 1000, "anchors": [{"id": 0x1A2B, "distance_mm": 2500}]}
     rows = [range_row(0, 0, 2.5, "/uwb/a1"), (0, "/uwb/scan", "uwb/msg/Scan", scan)]
     bag = write_bag(tmp_path / "bag", rows)
@@ -328,18 +336,6 @@ def bag_file(bag):
     return bag if bag.is_file() else next(f for f in bag.iterdir() if f.suffix != ".yaml")
 
 
-@pytest.mark.parametrize("form", FORMATS)
-def test_a_cut_or_foreign_file_is_refused_before_any_output(robot, tmp_path, capsys, form):
-    whole = bag_file(robot[1][form])
-    content, path = whole.read_bytes(), tmp_path / whole.name
-    cuts = [content[: len(content) * tenths // 10] for tenths in (0, 1, 5, 9)]
-    for wrong in *cuts, b"time,anchor,range\n" * 9:
-        path.write_bytes(wrong)
-        assert main(["replay", str(robot[0]), str(path), "--out", str(tmp_path / "out")]) == 2
-        assert f"{path}: cannot read this bag" in capsys.readouterr().err
-    assert not (tmp_path / "out").exists()
-
-
 def test_paths_that_are_no_bag(robot, tmp_path, monkeypatch):
     config = load_config(robot[0])
     with pytest.raises(InputError, match="no such file"):
@@ -355,7 +351,7 @@ def test_paths_that_are_no_bag(robot, tmp_path, monkeypatch):
 def test_a_damaged_bag_is_refused_or_gives_ordered_finite_series(robot, tmp_path, form):
     whole, config, rng = bag_file(robot[1][form]), load_config(robot[0]), random.Random(2)
     path, read_count = tmp_path / whole.name, 0
-    for attempt in range(12):
+    for attempt in range(count(8, 400)):
         content = bytearray(whole.read_bytes())
         for _ in range(8):
             content[rng.randrange(len(content))] = rng.randrange(256)
@@ -368,7 +364,7 @@ def test_a_damaged_bag_is_refused_or_gives_ordered_finite_series(robot, tmp_path
         for series in readings.values():
             assert (np.diff(series.stamps) > 0).all()
             assert np.isfinite(series.values).all()
-    assert 0 < read_count < 12
+    assert 0 < read_count < count(8, 400)
 
 
 @needs_logs

@@ -13,6 +13,7 @@ class Feed(NamedTuple):
     reliable: bool = True
     # Seconds that are added to the time to give the stamp. None leaves the message as it is.
     lead: float | None = 0.0
+    latched: bool = False
 
 
 def publish(node, publisher, feed):
@@ -27,12 +28,14 @@ def publish(node, publisher, feed):
 def main():
     import rclpy
     from rclpy.executors import ExternalShutdownException
-    from rclpy.qos import QoSProfile, qos_profile_sensor_data
+    from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 
     rclpy.init()
     node, outlets = rclpy.create_node("drivers"), []
     for feed in pickle.loads(Path(sys.argv[1]).read_bytes()):
         profile = QoSProfile(depth=10) if feed.reliable else qos_profile_sensor_data
+        if feed.latched:
+            profile.durability = DurabilityPolicy.TRANSIENT_LOCAL
         outlets.append((node.create_publisher(type(feed.message), feed.topic, profile), feed))
     steady = rclpy.clock.Clock(clock_type=rclpy.clock.ClockType.STEADY_TIME)
     node.create_timer(0.1, lambda: [publish(node, *outlet) for outlet in outlets], clock=steady)

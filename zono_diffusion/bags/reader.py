@@ -1,25 +1,29 @@
 """Reads a bag into a Log, with the topic settings that a live node uses."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
 from functools import cached_property, partial
 from itertools import islice
+from operator import itemgetter
 from pathlib import Path
-from typing import Any
 
+import numpy as np
+
+from zono_diffusion.bags.parts import notes_on_parts
 from zono_diffusion.bags.stamping import Collected, Samples, longest_lap
-from zono_diffusion.bags.storage import BagFile, absolute, listing, open_bag
+from zono_diffusion.bags.storage import BagFile, absolute, listing, open_each
 from zono_diffusion.configuration.loader import Config
 from zono_diffusion.configuration.streams import input_streams, per_target
-from zono_diffusion.decoding.decoder import Decoder
+from zono_diffusion.decoding.decoder import Decoder, Decoding
 from zono_diffusion.decoding.stream import TRUTH, Stream
-from zono_diffusion.decoding.tf_tree import TfTree
-from zono_diffusion.decoding.transforms import Transform
+from zono_diffusion.decoding.tf_tree import STATIC_TF_TOPIC, TF_TOPIC, TfTree
+from zono_diffusion.decoding.transforms import Placement, Span
 from zono_diffusion.errors import InputError
+from zono_diffusion.models.range_sensor import RangeSensor
+from zono_diffusion.models.stale_readings import REPEATED, stale_repeats
 from zono_diffusion.phrases import near_match, quoted
 from zono_diffusion.tables.series import Log, Series, Track
 
-_TF_TOPICS = ("/tf", "/tf_static")
+_TF_TOPICS = TF_TOPIC, STATIC_TF_TOPIC
 # In seconds: stamps that stray by less are taken as they are.
 _LEAST_TOLERANCE = 1.0
 _MOST_HINTS = 20
@@ -33,27 +37,27 @@ class BagReader:
             raise config.truth_source.error("topic", "the key 'topic' is missing")
         streams += per_target(config, TRUTH, config.truth_source)
         self._collected = {stream: Collected() for stream in streams}
+        self._decoding = Decoding(config.spec, self._lookup, keeps_repeats=True)
+        self._decoders: dict[Stream, Decoder] = {}
         self._skipped: Counter[str] = Counter()
         # The record time of the message that is being decoded.
         self._time = 0
 
     def read(self) -> Log:
         types: dict[str, str] = {}
-        for part in self._parts:
-            with open_bag(part) as bag:
-                types |= bag.types
-                self._collect(bag)
-        notes = self._absent_topics(types)
+        notes = notes_on_parts(self._path, self._parts)
+        for bag in open_each(self._parts, notes):
+            types |= bag.types
+            self._collect(bag)
+        notes += self._absent_topics(types)
         streams = [Samples(s, each, partial(self._skip, s)) for s, each in self._collected.items()]
         spec = self._config.spec
         tolerance = max(spec.max_delay + spec.clock_skew, _LEAST_TOLERANCE)
-        if any(abs(samples.usual_lag()) > tolerance for samples in streams):
-            for samples in streams:
-                samples.drop_unstamped("no stamp, and the recorder had another clock than the rest")
+        _agree_on_a_clock(streams, tolerance)
         lap = longest_lap(streams, tolerance)
         found = {each.stream: series for each in streams if (series := each.series(lap, tolerance))}
         tracks = {target: self._track(target, found) for target in self._config.targets}
-        return Log(self._path, tracks, {}, dict(sorted((+self._skipped).items())), notes)
+        return Log(self._path, tracks, {}, dict(sorted((+self._skipped).items())), tuple(notes))
 
     def _absent_topics(self, types: dict[str, str]) -> tuple[str, ...]:
         """As in a live run, a topic may be silent. Not those of all the sensors, though."""
@@ -74,7 +78,10 @@ class BagReader:
         decoders = defaultdict(list)
         for stream, collected in self._collected.items():
             if kind := bag.types.get(topic := absolute(stream.topic)):
-                decoder = Decoder(stream, kind, bag.fields, self._config.spec.frame, self._lookup)
+                decoder = self._decoders.get(stream)
+                if decoder is None or decoder.message_type != kind:
+                    decoder = Decoder(stream, kind, bag.fields, self._decoding)
+                    self._decoders[stream] = decoder
                 decoders[topic].append((decoder, collected, partial(self._skip, stream)))
         for topic, time, message in bag.messages(decoders, self._skip_damaged):
             self._time = time
@@ -84,10 +91,11 @@ class BagReader:
 
     def _track(self, target: str, of_all: dict[Stream, Series]) -> Track:
         found = {stream: series for stream, series in of_all.items() if stream.target == target}
+        found |= self._without_stale_ranges(found)
         readings = {stream.name: series for stream, series in found.items() if stream.model}
         if not readings:
             causes = [f"{n} left out of {why}" for why, n in (+self._skipped).most_common(3)]
-            why = "; ".join(causes) or "the topics are empty, or no id matches"
+            why = "; ".join(causes) or "the topics are empty, or nothing matches id and where"
             whose = f" of {quoted(target)}" if target else ""
             raise InputError(f"{self._path}: no usable reading{whose}: {why}")
         first = min(series.stamps[0] for series in readings.values())
@@ -99,7 +107,19 @@ class BagReader:
                 poses[stream.is_odometry] = series
             else:
                 self._skip(stream, "no time in common with the readings", len(series))
-        return Track(readings, truth=poses.get(False), odometry=poses.get(True))
+        truth, true_yaw = _split(poses[False]) if False in poses else (None, None)
+        return Track(readings, truth, poses.get(True), true_yaw)
+
+    def _without_stale_ranges(self, found: dict[Stream, Series]) -> dict[Stream, Series]:
+        judged = [
+            s for s in found if isinstance(s.model, RangeSensor) and not s.source.keep_repeats
+        ]
+        kept = {}
+        masks = stale_repeats([found[stream].values[:, 0] for stream in judged])
+        for stream, stale in zip(judged, masks, strict=True):
+            self._skip(stream, REPEATED, int(stale.sum()))
+            kept[stream] = found[stream].taken(~stale)
+        return kept
 
     def _skip(self, stream: Stream, cause: str, count: int = 1) -> None:
         self._skipped[f"{stream.topic} ({stream.name}): {cause}"] += count
@@ -107,20 +127,39 @@ class BagReader:
     def _skip_damaged(self, topic: str) -> None:
         self._skipped[f"{topic}: damaged message"] += 1
 
-    def _lookup(self, frame: str, stamp: int) -> Transform | None:
-        return self._tree.lookup(self._config.spec.frame, frame, stamp, self._time)
+    def _lookup(self, outer: str, inner: str, span: Span) -> Placement | None:
+        return self._tree.lookup(outer, inner, span, self._time)
 
     @cached_property
     def _tree(self) -> TfTree:
         """Read only if a message is in another frame, since /tf is often most of a bag."""
+        tree, links = TfTree(), []
         try:
-            return TfTree(self._transforms())
+            for bag in open_each(self._parts, []):
+                for topic, time, message in bag.messages(_TF_TOPICS, self._skip_damaged):
+                    links += [(each, time, topic == STATIC_TF_TOPIC) for each in message.transforms]
+            for link in sorted(links, key=itemgetter(1)):
+                tree.add(*link)
         except (AttributeError, TypeError):
             raise InputError(f"{self._path}: /tf does not carry tf2_msgs/TFMessage") from None
+        return tree
 
-    def _transforms(self) -> Iterator[tuple[Any, int, bool]]:
-        for part in self._parts:
-            with open_bag(part) as bag:
-                for topic, time, message in bag.messages(_TF_TOPICS, self._skip_damaged):
-                    for transform in getattr(message, "transforms", ()):
-                        yield transform, time, topic == "/tf_static"
+
+def _agree_on_a_clock(streams: list[Samples], tolerance: float) -> None:
+    """The recorder's, if some sensor's stamps fit it, or else that of the busiest sensor."""
+    sensors = [samples for samples in streams if samples.stream.model and samples.is_stamped]
+    if sensors:
+        reference = max(sensors, key=lambda s: (abs(s.usual_lag()) <= tolerance, len(s.times)))
+        for samples in streams:
+            if samples.is_stamped and samples is not reference:
+                samples.drop_if_foreign(reference)
+    if any(abs(samples.usual_lag()) > tolerance for samples in streams):
+        for samples in streams:
+            samples.drop_unstamped("no stamp, and the recorder had another clock than the rest")
+
+
+def _split(truth: Series) -> tuple[Series, Series | None]:
+    """The positions, with z if all have one, and the yaws of those that have one."""
+    size = 3 if np.isfinite(truth.values[:, 2]).all() else 2
+    yaws = Series(truth.stamps, truth.values[:, 3:]).taken(np.isfinite(truth.values[:, 3]))
+    return Series(truth.stamps, truth.values[:, :size]), yaws or None

@@ -21,6 +21,7 @@ COMMANDS = {
     "run": "run the network live on ROS 2, on a simulated target, a log or your robot",
     "simulate": "run a simulated target, without ROS",
     "replay": "run a recorded log or bag, without ROS",
+    "init": "find the sensors in a bag, and write a configuration to fill in",
     "calibrate": "write a complete configuration from a log or bag",
     "report": "turn a run's folder into one HTML page",
     "export": "write a run's sets as TUM trajectories or as an MCAP bag",

@@ -20,8 +20,5 @@ def per_target(
 ) -> list[Stream]:
     if source is None:
         return []
-    if source.topic and "{target}" not in source.topic and len(config.targets) > 1:
-        raise source.error("topic", "there are several targets, so the topic needs {target}")
-    if source.topic and "{target}" in source.topic and config.targets == ("",):
-        raise source.error("topic", "{target} needs the key targets, a list of names")
+    source.check_targets(config.targets)
     return [Stream(name, target, source, model) for target in config.targets]

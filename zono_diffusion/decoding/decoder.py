@@ -1,148 +1,211 @@
 """Turns ROS messages into readings. It needs no ROS, and serves live topics and bags alike."""
 
 import math
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from zono_diffusion.decoding.field_paths import FieldPath, Schema
 from zono_diffusion.decoding.message_layout import MessageLayout
+from zono_diffusion.decoding.quantities import quantity_of
+from zono_diffusion.decoding.senders import MixedSendersError, SenderWatch, names_somebody
+from zono_diffusion.decoding.stamp_reader import Basis, StampReader
 from zono_diffusion.decoding.stream import READING_TYPE, Stream
-from zono_diffusion.decoding.transforms import Frames, Lookup
-from zono_diffusion.errors import BadMessageError
+from zono_diffusion.decoding.transforms import Lookup, Span
+from zono_diffusion.errors import BadMessageError, InputError
 from zono_diffusion.limits import MAX_MAGNITUDE, MAX_ROWS_PER_TICK
-from zono_diffusion.models.position_sensor import UNUSED_VARIANCE, PositionSensor
 from zono_diffusion.models.range_sensor import RangeSensor
-from zono_diffusion.models.stamps import NANOSECONDS, to_stamp
+from zono_diffusion.models.speed_bound import OdometryBounds
+from zono_diffusion.models.stale_readings import NOT_POSITIVE, FrozenOdometry, StaleRanges
+from zono_diffusion.models.stamps import to_stamp
+from zono_diffusion.models.time_doubt import TimeDoubt
+from zono_diffusion.observer.spec import NetworkSpec
 
-# Differences of stamps below this fit 64 bits.
-LAST_STAMP = 2**62
+CONFLICT = "conflicting values under one stamp"
+_TOO_SHORT, _TOO_LONG = "an array is too short", "an array is too long"
+# Radians per second that a gyro can show on a parked robot.
+_TURN_AT_REST = 0.05
 
 
 class Sample(NamedTuple):
     stamp: int
     values: list[float]
-    # None for a message's own stamp. Otherwise it is the arrival, up to this many seconds late.
-    latency: float | None
+    doubt: TimeDoubt
+    basis: Basis
+
+
+class Decoding:
+    """What the decoders of one node or one bag have in common.
+
+    A bag's reader keeps repeated ranges, to judge them with hindsight.
+    """
+
+    def __init__(self, spec: NetworkSpec, lookup: Lookup, keeps_repeats: bool = False) -> None:
+        self.spec, self.lookup, self._keeps_repeats = spec, lookup, keeps_repeats
+        self._indices: dict[tuple[str, FieldPath | None, FieldPath | None], _Entries] = {}
+        self._ranges: dict[tuple[str, bool], StaleRanges] = {}
+
+    def entries(self, stream: Stream, array: FieldPath | None) -> "_Entries":
+        key = stream.topic, array, stream.source.id_field
+        return self._indices.setdefault(key, _Entries(*key[1:]))
+
+    def ranges(self, stream: Stream) -> StaleRanges:
+        keep = stream.source.keep_repeats or self._keeps_repeats
+        return self._ranges.setdefault((stream.target, keep), StaleRanges(keep))
+
+
+class _Entries:
+    """Sorts a message's entries by id once, for all the sensors that read it."""
+
+    def __init__(self, array: FieldPath | None, id_field: FieldPath | None) -> None:
+        self._array, self._id = array and array.getter(), id_field and id_field.getter()
+        self._message: Any = None
+        self._by_id: dict[Any, list[int]] = {}
+
+    def of(self, message: Any, wanted: object) -> Sequence[int]:
+        if message is not self._message:
+            count = len(self._array(message, 0)) if self._array else 1
+            if count > MAX_ROWS_PER_TICK:
+                raise BadMessageError(_TOO_LONG)
+            by_id = defaultdict(list)
+            for entry in range(count):
+                by_id[self._id(message, entry) if self._id else None].append(entry)
+            self._message, self._by_id = message, by_id
+        return self._by_id.get(wanted, ())
 
 
 class Decoder:
     """Reads one stream from messages of one type. Raises InputError if the two do not fit."""
 
-    def __init__(
-        self, stream: Stream, message_type: str, schema: Schema, frame: str, lookup: Lookup
-    ) -> None:
-        self.stream, source, model = stream, stream.source, stream.model
+    def __init__(self, stream: Stream, message_type: str, schema: Schema, shared: Decoding) -> None:
+        self.stream, self.message_type, model = stream, message_type, stream.model
         layout = MessageLayout(stream, message_type, schema)
+        self._entries, self._wanted = shared.entries(stream, layout.array), layout.wanted_id
+        self._tests = _tests(stream, layout)
         self._values = [path.getter() for path in layout.values]
         self._whole_array = layout.whole_array
         self._limits = [path.getter() for path in layout.limits]
-        self._stamps = [path.getter() for path in layout.stamps]
-        self._frame_ids = [path.getter() for path in layout.frames]
-        self._array, self._id = _getter(layout.array), _getter(source.id_field)
-        self._wanted = layout.wanted_id
-        takes_covariance = isinstance(model, PositionSensor)
-        self._covariance = _getter(layout.covariance) if takes_covariance else None
-        self._size = model.size if model else 2 if stream.is_odometry else 3
-        self._is_position = layout.is_point or takes_covariance or model is None
-        self._frames = None if stream.is_odometry else Frames(frame, source.transform, lookup)
-        # Drivers write 0 or -1 for an anchor that they did not hear.
-        self._positive = isinstance(model, RangeSensor) and message_type != READING_TYPE
-        self._unit, self._tick = source.unit, round(source.stamp_unit * NANOSECONDS)
-        self._delay = to_stamp(source.delay)
+        self._stamps = StampReader(stream.source, layout.stamps)
+        # Both the reading's stamp and those of the transforms can be off by the skew.
+        self._skew = TimeDoubt(*[2 * to_stamp(shared.spec.clock_skew)] * 2)
+        self._quantity = quantity_of(stream, layout, shared.spec.frame, shared.lookup)
+        self._size = model.size if model else 2
+        self._senders = SenderWatch(layout.unread)
+        self._ranges = shared.ranges(stream) if isinstance(model, RangeSensor) else None
+        self._twist = layout.twist.getter() if layout.twist and stream.is_odometry else None
+        bounds = getattr(shared.spec.motion, "odometry", None) or OdometryBounds()
+        self._travel, self._turning = FrozenOdometry(bounds.max_gap), FrozenOdometry(bounds.max_gap)
+        self._yaw, self._laps = 0.0, 0
 
     def decode(self, message: Any, arrival: int, skip: Callable[[str], None]) -> list[Sample]:
-        """The message's readings for this stream. `skip` gets the cause for each unusable one."""
-        samples = []
-        for entry in range(self._entries(message, skip)):
+        """The message's readings for this stream. `skip` gets the cause for each unusable one.
+
+        Raises MixedSendersError once the topic proves to carry somebody else's as well.
+        """
+        try:
+            entries = self._entries.of(message, self._wanted)
+        except (IndexError, BadMessageError) as cause:
+            skip(_TOO_SHORT if isinstance(cause, IndexError) else str(cause))
+            return []
+        found = []
+        for entry in entries:
             try:
-                if self._id is None or _number(self._id(message, entry)) == self._wanted:
-                    samples.append(self._sample(message, entry, arrival))
-            except IndexError:
-                skip("an array is too short")
+                if self._passes(message, entry):
+                    found.append((entry, self._sample(message, entry, arrival)))
+            except IndexError:  # noqa: PERF203
+                skip(_TOO_SHORT)
             except BadMessageError as cause:
                 skip(str(cause))
-        return samples
+        # Only now may anything be remembered, since a message can be put off for its transform.
+        return self._measurements(message, found, skip) if found else []
 
-    def _entries(self, message: Any, skip: Callable[[str], None]) -> int:
-        try:
-            count = len(self._array(message, 0)) if self._array else 1
-        except IndexError:
-            skip("an array is too short")
-            return 0
-        if count > MAX_ROWS_PER_TICK:
-            skip("an array is too long")
-            return 0
-        return count
+    def _passes(self, message: Any, entry: int) -> bool:
+        for get, holds, cause in self._tests:
+            if not holds(get(message, entry)):
+                if cause:
+                    raise BadMessageError(cause)
+                return False
+        return True
 
     def _sample(self, message: Any, entry: int, arrival: int) -> Sample:
-        stamp = self._stamp(message, entry)
-        if not stamp and self.stream.is_odometry:
-            raise BadMessageError("no stamp")
-        time = (stamp or arrival) - self._delay
         raw = [get(message, entry) for get in self._values]
         if self._whole_array and len(raw := raw[0]) > MAX_ROWS_PER_TICK:
-            raise BadMessageError("an array is too long")
-        values = [float(_number(each)) * self._unit for each in raw]
-        if self._is_position:
-            values = self._position(message, entry, values, time)
-        elif self.stream.model and not self.stream.model.accepts(len(values)):
-            raise BadMessageError("wrong number of values")
+            raise BadMessageError(_TOO_LONG)
+        numbers = [float(each[0] if type(each) is bytes else each) for each in raw]
+        stamp, doubt, basis = self._stamps.date(message, entry, arrival, numbers)
+        if basis is Basis.ARRIVAL and self.stream.is_odometry:
+            raise BadMessageError("no stamp")
+        first, last = (doubt + self._skew).around(stamp)
+        values = self._quantity.read(message, entry, numbers, Span(first, stamp, last))
         if not all(abs(number) <= MAX_MAGNITUDE for number in values[: self._size]):
             raise BadMessageError("not finite")
         if self._limits:
-            least, most = (get(message, entry) for get in self._limits)
-            # A driver that knows no upper limit leaves it at zero.
-            if raw[0] < least or 0 < most < raw[0]:
-                raise BadMessageError("range outside its own min and max")
-        if self._positive and values[0] <= 0:
-            raise BadMessageError("range is not positive")
-        return Sample(time, values, None if stamp else self.stream.source.latency)
+            _check_limits(numbers[0], *(get(message, entry) for get in self._limits))
+        return Sample(stamp, values, doubt, basis)
 
-    def _stamp(self, message: Any, entry: int) -> int:
-        """Zero if the message has none."""
-        for get in self._stamps:
-            time = _number(get(message, entry))
-            if hasattr(time, "nanosec"):
-                stamp = time.sec * NANOSECONDS + time.nanosec
-            elif not abs(float(time)) < LAST_STAMP:
-                stamp = -1
+    def _measurements(
+        self, message: Any, found: list[tuple[int, Sample]], skip: Callable[[str], None]
+    ) -> list[Sample]:
+        samples = []
+        try:
+            for entry, sample in found:
+                self._senders.check(message, entry, sample.stamp, sample.values[: self._size])
+        except MixedSendersError as mixed:
+            place = self.stream.source.error("topic", f"{self.stream.topic}: {mixed}")
+            raise MixedSendersError(str(place)) from None
+        disputed = _disputed([sample for _, sample in found], self._size) if found[1:] else ()
+        for entry, sample in found:
+            if (
+                cause := CONFLICT
+                if sample.stamp in disputed
+                else self._stale(message, entry, sample)
+            ):
+                skip(cause)
             else:
-                whole = int(time)
-                stamp = whole * self._tick + round(float(time - whole) * self._tick)
-            if not 0 <= stamp < LAST_STAMP:
-                raise BadMessageError("stamp out of range")
-            if stamp:
-                return int(stamp)
-        return 0
+                samples.append(sample)
+        return samples
 
-    def _position(self, message: Any, entry: int, values: list[float], stamp: int) -> list[float]:
-        """The coordinates in the network's frame, followed by their covariance if there is one."""
-        size, covariance = self._size, None
-        if len(values) == size + size**2 and isinstance(self.stream.model, PositionSensor):
-            covariance = np.zeros((3, 3))
-            covariance[:size, :size] = np.reshape(values[size:], (size, size)) * self._unit
-            values = values[:size]
-        elif self._covariance:
-            block = np.reshape(self._covariance(message, entry), (6, 6))[:3, :3]
-            covariance = np.where(np.abs(block) < UNUSED_VARIANCE, self._unit**2, 1.0) * block
-        if not (size if self.stream.model else 2) <= len(values) <= 3:
-            raise BadMessageError("wrong number of values")
-        frame = next(filter(None, (get(message, entry) for get in self._frame_ids)), "")
-        if self._frames and (transform := self._frames.transform_of(frame, stamp)):
-            point = np.array([*values, math.nan][:3])
-            point, covariance = transform.apply(point, covariance)
-            values = point.tolist()[: len(values)]
-        if covariance is None:
-            return values[:size]
-        return values[:size] + covariance[:size, :size].ravel().tolist()
+    def _stale(self, message: Any, entry: int, sample: Sample) -> str:
+        if self._ranges:
+            cause = self._ranges.fault_of(self.stream.name, sample.values[0])
+            # Our own message carries what a model gives, which near an anchor can be below zero.
+            return "" if cause == NOT_POSITIVE and self.message_type == READING_TYPE else cause
+        if self._twist is None:
+            return ""
+        (x, y, yaw), twist = sample.values, self._twist(message, entry)
+        speed, rate = math.hypot(twist.linear.x, twist.linear.y), abs(twist.angular.z)
+        cause = self._travel.fault_of(sample.stamp, x, y, speed)
+        if math.isnan(yaw):
+            return cause
+        self._laps += round((self._yaw - yaw) / math.tau)
+        self._yaw, turned = yaw, yaw + self._laps * math.tau
+        return (
+            self._turning.fault_of(sample.stamp, turned, 0, rate * (rate > _TURN_AT_REST)) or cause
+        )
 
 
-def _number(field: Any) -> Any:
-    """rclpy gives a field of type byte as bytes."""
-    return field[0] if type(field) is bytes else field
+def _tests(stream: Stream, layout: MessageLayout) -> list[tuple[Any, Any, str]]:
+    """Getter, test and cause. Somebody else's message is no fault, so those tests come first."""
+    tests = []
+    for condition, is_text in zip(stream.source.where, layout.tested_are_text, strict=True):
+        try:
+            holds = condition.test(stream.target, is_text)
+        except InputError as cause:
+            raise stream.source.error("where", cause) from None
+        picks = len(condition.wanted) > 1 or names_somebody(condition.path)
+        tests.append((condition.path.getter(), holds, "" if picks else f"{condition} fails where"))
+    return sorted(tests, key=lambda test: bool(test[2]))
 
 
-def _getter(path: FieldPath | None) -> Callable[[Any, int], Any] | None:
-    return path.getter() if path else None
+def _check_limits(value: float, least: float, most: float) -> None:
+    """A driver that knows no limit leaves it at zero. Many clamp what lies beyond one."""
+    if value < least or 0 < most < value:
+        raise BadMessageError("range outside its own min and max")
+    if value and value in (least, most):
+        raise BadMessageError("range at its own min or max")
+
+
+def _disputed(samples: list[Sample], size: int) -> set[int]:
+    """The stamps under which one message has different values."""
+    firsts = {sample.stamp: sample.values[:size] for sample in samples}
+    return {sample.stamp for sample in samples if sample.values[:size] != firsts[sample.stamp]}

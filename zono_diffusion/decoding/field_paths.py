@@ -63,7 +63,7 @@ class FieldPath:
 
     def beside(self, up: int, *names: str) -> "FieldPath":
         """The path that goes `up` steps back, and then on by `names`."""
-        return FieldPath((*self.steps[: len(self.steps) - up], *map(Step, names)))
+        return FieldPath((*self.steps[: max(len(self.steps) - up, 0)], *map(Step, names)))
 
     def kind_in(self, message_type: str, schema: Schema) -> Kind:
         """Raises InputError if the type has no such path."""
@@ -89,13 +89,18 @@ class FieldPath:
         steps = self.steps
         if all(step.position is None for step in steps):
             plain = attrgetter(str(self))
-            return lambda message, _: plain(message)
+            return lambda message, _: _unboxed(plain(message))
 
         def get(part: Any, entry: int) -> Any:
             for name, index in steps:
                 part = getattr(part, name)
                 if index is not None:
                     part = part[entry if index == EACH else index]
-            return part
+            return _unboxed(part)
 
         return get
+
+
+def _unboxed(field: Any) -> Any:
+    """rclpy gives a field of type byte as bytes."""
+    return field[0] if type(field) is bytes else field

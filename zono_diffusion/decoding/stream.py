@@ -4,6 +4,10 @@ from dataclasses import dataclass
 
 from zono_diffusion.decoding.source import Source
 from zono_diffusion.decoding.topic_names import source_topic
+from zono_diffusion.models.bearing_sensor import BearingSensor
+from zono_diffusion.models.pose_sensor import PoseSensor
+from zono_diffusion.models.position_sensor import PositionSensor
+from zono_diffusion.models.range_sensor import RangeSensor
 from zono_diffusion.models.sensor import SensorModel
 
 ODOMETRY, TRUTH = "odometry", "truth"
@@ -27,6 +31,20 @@ class Stream:
     @property
     def is_odometry(self) -> bool:
         return self.model is None and self.name == ODOMETRY
+
+    @property
+    def gives_position(self) -> bool:
+        return self.model is None or isinstance(self.model, PositionSensor | PoseSensor)
+
+    @property
+    def sees_landmark(self) -> bool:
+        return isinstance(self.model, RangeSensor | BearingSensor)
+
+    @property
+    def id(self) -> str:
+        """What `id_field` has to hold. The sensor a1_bearing sees the landmark a1."""
+        suffix = "_bearing" if isinstance(self.model, BearingSensor) else ""
+        return self.source.id or self.name.removesuffix(suffix)
 
     @property
     def message_type(self) -> str | None:

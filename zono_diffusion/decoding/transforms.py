@@ -1,5 +1,6 @@
-"""Brings a measured position, and its covariance, into the network's frame."""
+"""Brings what was measured in one frame, and its covariance, into another."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,6 +11,9 @@ from zono_diffusion.models.position_sensor import UNUSED_VARIANCE
 from zono_diffusion.phrases import quoted
 from zono_diffusion.sets.arrays import Floats
 
+# A coordinate that was not measured is taken to be within this many metres of zero. It spoils
+# only the axes that it turns into by more than _SLIGHT radians, and widens the others.
+_UNMEASURED_REACH, _SLIGHT = 10.0, 0.02
 # Less than this in a rotation is the rounding of a zero.
 _ROUNDING = 1e-12
 # Causes are counted by their text, so a publisher must not be able to add texts without end.
@@ -45,24 +49,53 @@ class Transform(NamedTuple):
     def inverse(self) -> "Transform":
         return Transform(self.rotation.T, -self.rotation.T @ self.translation)
 
-    def apply(self, point: Floats, covariance: Floats | None) -> tuple[Floats, Floats | None]:
+    def turned(self, covariance: Floats) -> Floats:
         """What was not known along an axis stays unknown along every axis that it turns into."""
-        mixes = np.abs(self.rotation) > _ROUNDING
-        missing = ~np.isfinite(point)
-        moved = self.rotation @ np.where(missing, 0.0, point) + self.translation
-        moved[mixes @ missing] = np.nan
-        if covariance is None:
-            return moved, None
         unused = covariance.diagonal() >= UNUSED_VARIANCE
         with np.errstate(all="ignore"):
             known = np.where(unused | unused[:, None], 0.0, covariance)
             turned = self.rotation @ known @ self.rotation.T
-        turned[mixes @ unused, mixes @ unused] = UNUSED_VARIANCE
-        return moved, turned
+        spoilt = (np.abs(self.rotation) > _SLIGHT) @ unused
+        turned[spoilt, spoilt] = UNUSED_VARIANCE
+        return turned
 
 
-# Where a frame lies in the network's at a stamp, if that is known.
-Lookup = Callable[[str, int], Transform | None]
+IDENTITY = Transform(np.eye(3), np.zeros(3))
+
+
+class Placement(NamedTuple):
+    """Where a frame lies at some time in an interval.
+
+    It is turned by at most `turn` radians from `transform`, and its origin is within `shift`.
+    """
+
+    transform: Transform
+    shift: float = 0.0
+    turn: float = 0.0
+
+    def place(self, point: Floats, unmeasured: Any = False) -> tuple[Floats, float]:
+        """The point in the outer frame, and how far from there it can lie on the known axes."""
+        rotation, translation = self.transform
+        missing = ~np.isfinite(point)
+        known = np.where(missing, 0.0, point)
+        moved, mixing = rotation @ known + translation, np.abs(rotation)
+        moved[(mixing > _SLIGHT) @ missing] = np.nan
+        open_axes = _UNMEASURED_REACH * (missing | unmeasured)
+        leaks = np.where((mixing > _ROUNDING) & (mixing <= _SLIGHT), mixing, 0.0) @ open_axes
+        lever = math.hypot(*(np.abs(known) + open_axes))
+        return moved, math.hypot(*leaks) + self.shift + self.turn * lever
+
+
+class Span(NamedTuple):
+    """A reading's stamp, and the first and the last instant at which it can have been taken."""
+
+    first: int
+    stamp: int
+    last: int
+
+
+# Where an inner frame lies in an outer one, if that is known for the whole span.
+Lookup = Callable[[str, str, Span], Placement | None]
 
 
 def transform_row(transform: Any) -> list[float]:
@@ -74,21 +107,21 @@ def transform_row(transform: Any) -> list[float]:
 class Frames:
     """The frames that one source may use. A message that names none is in the expected one."""
 
-    def __init__(self, network: str, fixed: tuple[str, Transform] | None, lookup: Lookup) -> None:
-        self._network, self._lookup = network, lookup
-        self._known: dict[str, Transform | None] = {"": None, network: None}
+    def __init__(self, outer: str, fixed: tuple[str, Transform] | None, lookup: Lookup) -> None:
+        self._outer, self._lookup = outer, lookup
+        self._known: dict[str, Placement | None] = {"": None, outer: None}
         if fixed:
-            self._known[""] = self._known[fixed[0]] = fixed[1]
+            self._known[""] = self._known[fixed[0]] = Placement(fixed[1])
         self._refused: set[str] = set()
 
-    def transform_of(self, frame: str, stamp: int) -> Transform | None:
-        """None for the network's own frame. Raises BadMessageError for one that is not known."""
+    def placement_of(self, frame: str, span: Span) -> Placement | None:
+        """None for the outer frame itself. Raises BadMessageError for one that is not known."""
         frame = frame.lstrip("/")
         if frame in self._known:
             return self._known[frame]
-        if found := self._lookup(frame, stamp):
+        if found := self._lookup(self._outer, frame, span):
             return found
         if len(self._refused) < _MOST_NAMED_FRAMES:
             self._refused.add(frame)
         name = f"frame {quoted(frame)}" if frame in self._refused else "a further frame"
-        raise BadMessageError(f"no transform from {name} to {quoted(self._network)}")
+        raise BadMessageError(f"no transform from {name} to {quoted(self._outer)}")

@@ -7,7 +7,7 @@ import math
 import pickle
 import sys
 import time
-from importlib.util import find_spec
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -30,8 +30,9 @@ from geometry_msgs.msg import (
 )
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import JointState, Range
+from sensor_msgs.msg import JointState, NavSatFix, NavSatStatus, Range
 from std_msgs.msg import Byte, Header
+from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
 from zono_diffusion.configuration.loader import load_config
@@ -104,30 +105,37 @@ class Robot:
         self._live.wait(lambda: keys <= self.health(node).keys())
 
 
-@pytest.mark.parametrize("reliable", [True, False], ids=["reliable", "best effort"])
-def test_each_standard_type_drives_a_node(live, tmp_path, reliable):
+def test_each_standard_type_drives_a_node_reliably_or_not(live, tmp_path):
     sigmas, pose = "type: position, sigmas: 3, bound: 0.1", PoseStamped()
     pose.pose.position = HERE
-    text = nodes(
-        ranger=f"{RANGE}, topic: /range",
-        point=f"{PLACE}, topic: point, message_type: geometry_msgs/PointStamped",
-        pose=f"{PLACE}, topic: /pose",
-        amcl=f"{sigmas}, topic: /amcl_pose",
-        zeros=f"{sigmas}, topic: /wheels",
-        reading=RANGE,
-    )
-    messages = {
-        "/range": Range(range=5.0, min_range=0.1, max_range=30.0),
-        "/point": PointStamped(point=HERE),
-        "/pose": pose,
-        "/amcl_pose": covariant(PoseWithCovarianceStamped, 0.01, 0.04, *[sys.float_info.max] * 4),
-        "/wheels": covariant(Odometry),
-        "/reading/reading": Reading(values=[5.0]),
+    sources = {
+        "ranger": (RANGE, Range(range=5.0, min_range=0.1, max_range=30.0), DISC),
+        "point": (
+            f"{PLACE}, message_type: geometry_msgs/PointStamped",
+            PointStamped(point=HERE),
+            SQUARE,
+        ),
+        "pose": (PLACE, pose, SQUARE),
+        "amcl": (
+            sigmas,
+            covariant(PoseWithCovarianceStamped, 0.01, 0.04, *[sys.float_info.max] * 4),
+            [2.7, 3.4, 3.3, 4.6],
+        ),
+        "zeros": (sigmas, covariant(Odometry), SQUARE),
+        "reading": (RANGE, Reading(values=[5.0]), DISC),
+        "gps": (
+            f"{PLACE}, datum: [48, 9], transform: {{xyz: [3, 4, 0]}}",
+            NavSatFix(status=NavSatStatus(status=0), latitude=48.0, longitude=9.0),
+            SQUARE,
+        ),
     }
-    feeds = [Feed(topic, message, reliable) for topic, message in messages.items()]
-    robot = Robot(live, tmp_path, NETWORK + text, feeds)
-    robot.wait_for_boxes(ranger=DISC, point=SQUARE, pose=SQUARE, zeros=SQUARE, reading=DISC)
-    robot.wait_for_boxes(amcl=[2.7, 3.4, 3.3, 4.6])
+    sensors, feeds, boxes = {}, [], {}
+    for (kind, (settings, message, box)), reliable in product(sources.items(), (True, False)):
+        name = f"{kind}_{reliable}".lower()
+        sensors[name] = settings + f", topic: {name}/reading" * (kind != "reading")
+        feeds.append(Feed(f"/{name}/reading", message, reliable))
+        boxes[name] = box
+    Robot(live, tmp_path, NETWORK + nodes(**sensors), feeds).wait_for_boxes(**boxes)
 
 
 def test_own_types_several_sensors_and_none(live, tmp_path):
@@ -176,7 +184,7 @@ def test_odometry_keeps_the_set_of_a_parked_robot_small(live, tmp_path):
 
 def test_bad_messages_are_counted_and_the_node_goes_on(live, tmp_path):
     text = nodes(
-        a=f"{RANGE}, topic: /range",
+        a=f"{RANGE}, topic: /range, repeats: keep",
         unstamped=f"{RANGE}, topic: /unstamped",
         foreign=f"{PLACE}, topic: /foreign",
         zeros="type: position, sigmas: 3, topic: /zeros",
@@ -236,17 +244,33 @@ def test_readings_follow_a_clock_that_starts_late_pauses_and_jumps_back(live, tm
     live.wait(lambda: robot.health("a")["clock jumps"] == "1")
 
 
-@pytest.mark.skipif(not find_spec("tf2_ros"), reason="tf2 comes only with an installed ROS")
-def test_a_message_waits_for_its_transform_from_tf2(live, tmp_path):
-    from tf2_msgs.msg import TFMessage
-
+def test_frames_from_tf_and_two_tags_on_one_topic(live, tmp_path):
     link = TransformStamped(header=Header(frame_id="map"), child_frame_id="camera")
     link.transform.translation = Vector3(x=5.0, y=3.0)
     link.transform.rotation.z = link.transform.rotation.w = math.sqrt(0.5)
-    seen = PointStamped(header=Header(frame_id="camera"), point=Point(x=1.0, y=2.0))
-    feeds = [Feed("/camera", seen), Feed("/tf", TFMessage(transforms=[link]), lead=-0.15)]
-    robot = Robot(live, tmp_path, NETWORK + nodes(a=f"{PLACE}, topic: /camera"), feeds)
-    robot.wait_for_boxes(a=SQUARE)
+    mount = TransformStamped(header=Header(frame_id="base_link"), child_frame_id="eye")
+    mount.transform.translation = Vector3(x=1.0)
+    tags = [TransformStamped(child_frame_id=name) for name in ("mine", "other")]
+    tags[0].transform.translation = Vector3(x=3.0, y=4.0)
+    feeds = [
+        Feed("/camera", PointStamped(header=Header(frame_id="camera"), point=Point(x=1.0, y=2.0))),
+        Feed("/eye", PointStamped(header=Header(frame_id="eye"), point=Point(x=2.0, y=4.0))),
+        # It comes after the message that needs it.
+        Feed("/tf", TFMessage(transforms=[link]), lead=-0.15),
+        Feed("/tf_static", TFMessage(transforms=[mount]), latched=True),
+        *(Feed("/tags", tag) for tag in tags),
+    ]
+    text = nodes(
+        moving=f"{PLACE}, topic: /camera",
+        seen=f"{RANGE}, topic: /eye, value: point",
+        picked=f"{PLACE}, topic: /tags, where: {{child_frame_id: mine}}",
+        mixed=f"{PLACE}, topic: /tags",
+    )
+    robot = Robot(live, tmp_path, NETWORK + text, feeds)
+    robot.wait_for_boxes(moving=SQUARE, seen=DISC, picked=SQUARE)
+    robot.wait_for_skips("mixed", "the topic mixes several senders; see the node's log")
+    robot.wait_for_boxes(mixed=[-9, -9, 9, 9])
+    assert robot.observers.output.count("differ in child_frame_id ('mine', 'other')") == 1
 
 
 def test_a_bag_is_played_live_with_and_without_stamps(live, tmp_path):

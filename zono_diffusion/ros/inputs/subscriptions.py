@@ -1,15 +1,12 @@
-"""An observer's subscriptions to its sensors and odometry, and the publishers that mimic them.
+"""An observer's subscriptions to its sensors and odometry.
 
-A simulator or a log player always publishes on the default topics and types, whatever the
-configuration names: SENSOR/reading as Reading and odometry/reading as nav_msgs/Odometry. An
-observer that is fed by one must have the node parameter `default_topics` (DEFAULT_TOPICS) set to
-true. `attach_inputs` declares that parameter.
+An observer that is fed by a simulator or a log player must have the node parameter
+`default_topics` (DEFAULT_TOPICS) set to true. `attach_inputs` declares that parameter.
 """
 
 import time
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,15 +15,20 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from zono_diffusion.configuration.loader import Config
 from zono_diffusion.configuration.streams import input_streams
-from zono_diffusion.decoding.decoder import Decoder
-from zono_diffusion.decoding.source import Source
-from zono_diffusion.decoding.stream import ODOMETRY_TYPE, READING_TYPE, Stream
-from zono_diffusion.decoding.transforms import Lookup
+from zono_diffusion.decoding.decoder import Decoder, Decoding, Sample
+from zono_diffusion.decoding.senders import MixedSendersError
+from zono_diffusion.decoding.stream import READING_TYPE, Stream
 from zono_diffusion.errors import BadMessageError, InputError
 from zono_diffusion.models.stamps import to_stamp
 from zono_diffusion.observer.observer import Observer
 from zono_diffusion.observer.spec import NetworkSpec
-from zono_diffusion.offline.frames import Frame
+from zono_diffusion.ros.inputs.default_topics import (
+    LOSSLESS,
+    reading_publishers,
+    with_default_topics,
+    with_played_doubt,
+)
+from zono_diffusion.ros.inputs.stamp_gate import StampGate
 from zono_diffusion.ros.inputs.types_and_frames import (
     LiveFrames,
     TransformPendingError,
@@ -34,17 +36,18 @@ from zono_diffusion.ros.inputs.types_and_frames import (
     message_class,
 )
 from zono_diffusion.ros.runtime.process import every, parameter
-from zono_diffusion.ros.wire.conversion import time_message
 from zono_diffusion.ros.wire.flood_guard import Rationed
-from zono_diffusion.ros.wire.readings import decode_reading, encode_reading
+from zono_diffusion.ros.wire.readings import decode_reading
+
+__all__ = ["DEFAULT_TOPICS", "attach_inputs", "check_inputs", "reading_publishers"]
 
 DEFAULT_TOPICS = "default_topics"
 _DEFAULT_TOPICS_HELP = "read the simulator's or the player's topics, not the configured ones"
 # Matches best-effort and reliable publishers alike.
 _ANY_PUBLISHER = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
-_LOSSLESS = QoSProfile(depth=200)
 _SEARCH_SECONDS, _RETRY_SECONDS = 0.2, 0.02
 _MOST_HELD = 200
+_MIXED = "the topic mixes several senders; see the node's log"
 _MESSAGES_PER_SECOND = 4_000
 
 
@@ -62,59 +65,27 @@ def attach_inputs(
     """
     fed = bool(parameter(node, DEFAULT_TOPICS, False, _DEFAULT_TOPICS_HELP))
     streams = input_streams(
-        _with_default_topics(config) if fed else config, config.spec.by_name[name].sensors
+        with_default_topics(config) if fed else config, config.spec.by_name[name].sensors
     )
-    inputs = _Inputs(node, config.spec, observers, now, wake)
-    inputs.subscribe(streams, _LOSSLESS if fed else _ANY_PUBLISHER)
+    inputs = _Inputs(node, config.spec, observers, now, wake, fed)
+    inputs.subscribe(streams)
     return inputs.listen
 
 
 def check_inputs(config: Config) -> None:
     """Raises InputError for each wrong type or path that can be known without a publisher."""
+    decoding = Decoding(config.spec, lambda *_: None)
     for stream in input_streams(config, config.spec.sensors):
         if stream.message_type:
-            _decoder(stream, stream.message_type, config.spec.frame, lambda *_: None)
+            _decoder(stream, stream.message_type, decoding)
 
 
-def reading_publishers(node: Node, config: Config, target: str) -> Callable[[Frame, int], None]:
-    """The function publishes a frame on the default topics, adding an offset to each stamp."""
-    outlets = {
-        stream.name: node.create_publisher(message_class(kind), stream.topic, _LOSSLESS)
-        for stream in input_streams(_with_default_topics(config), config.spec.sensors)
-        if stream.target == target and (kind := stream.message_type)
-    }
-    odometry = message_class(ODOMETRY_TYPE)()
-
-    def publish(frame: Frame, offset: int) -> None:
-        if series := frame.odometry:
-            for stamp, row in zip(series.stamps.tolist(), series.values.tolist(), strict=True):
-                odometry.header.stamp = time_message(stamp + offset)
-                odometry.pose.pose.position.x, odometry.pose.pose.position.y = row[:2]
-                outlets["odometry"].publish(odometry)
-        for name, series in frame.readings.items():
-            for stamp, values in zip(series.stamps.tolist(), series.values, strict=True):
-                # What came without a stamp is played without, so that its latency is allowed for.
-                outlets[name].publish(
-                    encode_reading(0 if series.latency else stamp + offset, values)
-                )
-
-    return publish
-
-
-def _with_default_topics(config: Config) -> Config:
-    return replace(
-        config,
-        sources={name: Source(latency=source.latency) for name, source in config.sources.items()},
-        odometry_source=config.odometry_source and Source(),
-    )
-
-
-def _decoder(stream: Stream, message_type: str, frame: str, lookup: Lookup) -> Decoder:
+def _decoder(stream: Stream, message_type: str, decoding: Decoding) -> Decoder:
     try:
         message_class(message_type)
     except InputError as cause:
         raise stream.source.error("message_type", cause) from None
-    return Decoder(stream, message_type, installed_fields, frame, lookup)
+    return Decoder(stream, message_type, installed_fields, decoding)
 
 
 class _Inputs:
@@ -127,8 +98,14 @@ class _Inputs:
         observers: dict[str, Observer],
         now: Callable[[], int | None],
         wake: Callable[[], None],
+        is_fed: bool,
     ) -> None:
-        self._node, self._frame, self._frames = node, spec.frame, LiveFrames(node, spec.frame)
+        self._node, self._frames, self._is_fed = node, LiveFrames(node), is_fed
+        self._decoding = Decoding(spec, self._frames.lookup)
+        self._qos = LOSSLESS if is_fed else _ANY_PUBLISHER
+        self._gates: dict[Stream, StampGate] = {}
+        # Streams that have proved to mix several senders' messages.
+        self._mixed: set[Stream] = set()
         self._patience = to_stamp(spec.max_delay / 2)
         self._observers, self._now, self._wake = observers, now, wake
         self._listeners: dict[str, list[Decoder]] = defaultdict(list)
@@ -140,8 +117,7 @@ class _Inputs:
         self._held: list[tuple[Decoder, Any, int]] = []
         self._retry_timer: Any = None
 
-    def subscribe(self, streams: list[Stream], qos: QoSProfile) -> None:
-        self._qos = qos
+    def subscribe(self, streams: list[Stream]) -> None:
         for stream in streams:
             if stream.message_type:
                 self._listen(stream, stream.message_type)
@@ -156,7 +132,7 @@ class _Inputs:
             subscription.listen()
 
     def _listen(self, stream: Stream, message_type: str) -> None:
-        decoder = _decoder(stream, message_type, self._frame, self._frames.lookup)
+        decoder = _decoder(stream, message_type, self._decoding)
         topic = self._node.resolve_topic_name(stream.topic)
         if self._types.setdefault(topic, message_type) != message_type:
             cause = f"another sensor reads {topic} as {self._types[topic]}"
@@ -168,6 +144,7 @@ class _Inputs:
             subscribe = partial(self._node.create_subscription, *about, raw=raw)
             self._subscriptions[topic] = Rationed(self._node, subscribe, _MESSAGES_PER_SECOND)
         listeners.append(decoder)
+        self._gates[stream] = StampGate(stream, partial(self._skip, stream))
 
     def _search(self) -> None:
         """Learns types from publishers. One that does not fit is reported until one does."""
@@ -175,7 +152,7 @@ class _Inputs:
             try:
                 if self._found(stream):
                     del self._unseen[stream]
-            except InputError as error:
+            except InputError as error:  # noqa: PERF203
                 self._skip(stream, "its publisher's type does not fit; see the node's log")
                 if str(error) != logged:
                     self._unseen[stream] = str(error)
@@ -219,19 +196,42 @@ class _Inputs:
             samples = decoder.decode(message, arrival, causes.append)
         except TransformPendingError:
             self._held.append((decoder, message, arrival))
-            self._retry_timer = self._retry_timer or every(self._node, _RETRY_SECONDS, self._retry)
+            self._retry_soon()
             return
+        except MixedSendersError as error:
+            self._give_up(stream, error, now)
+            samples, causes = [], [_MIXED]
         for cause in causes:
             self._skip(stream, cause)
-        observer = self._observers[stream.target]
-        for stamp, values, latency in samples:
-            if stream.is_odometry:
-                observer.sense_odometry(stamp, values[0], values[1], now)
-            else:
-                observer.sense_one(stream.name, stamp, values, now, latency or 0.0)
+        for sample in samples:
+            if self._is_fed:
+                self._sense(stream, with_played_doubt(sample, message), now)
+            elif stream in self._mixed:
+                self._skip(stream, _MIXED)
+            elif passed := self._gates[stream].admit(sample, arrival):
+                self._sense(stream, passed, now)
+            elif self._gates[stream].is_holding:
+                self._retry_soon()
+
+    def _sense(self, stream: Stream, sample: Sample, now: int) -> None:
+        observer, (stamp, values, doubt, _) = self._observers[stream.target], sample
+        if stream.is_odometry:
+            observer.sense_odometry(stamp, values[0], values[1], now, yaw=values[2])
+        else:
+            observer.sense_one(stream.name, stamp, values, now, max(doubt) / 1e9)
+
+    def _give_up(self, stream: Stream, error: MixedSendersError, now: int) -> None:
+        """What the stream gave so far may have been somebody else's, so the estimate restarts."""
+        if stream not in self._mixed:
+            self._mixed.add(stream)
+            self._node.get_logger().error(str(error))
+            self._observers[stream.target].reset(now)
+
+    def _retry_soon(self) -> None:
+        self._retry_timer = self._retry_timer or every(self._node, _RETRY_SECONDS, self._retry)
 
     def _retry(self) -> None:
-        if not self._held or (now := self._now()) is None:
+        if (now := self._now()) is None:
             return
         held, self._held = self._held, []
         for decoder, message, arrival in held:
@@ -239,7 +239,12 @@ class _Inputs:
                 self._deliver(decoder, message, arrival, now)
             else:
                 self._skip(decoder.stream, "the clock jumped back")
-        self._wake()
+        gates = (item for item in self._gates.items() if item[0] not in self._mixed)
+        released = [(stream, sample) for stream, gate in gates for sample in gate.release(now)]
+        for stream, sample in released:
+            self._sense(stream, sample, now)
+        if held or released:
+            self._wake()
 
     def _skip(self, stream: Stream, cause: str) -> None:
         if observer := self._observers.get(stream.target):

@@ -1,21 +1,24 @@
 """What the ROS installation knows of message types and frames."""
 
 import re
-from functools import cached_property
+from functools import cached_property, partial
 from importlib import import_module
 from typing import Any
 
-import numpy as np
 from rclpy.node import Node
-from rclpy.time import Time
+from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from zono_diffusion.decoding.field_paths import NUMBER, TEXT, Kind
-from zono_diffusion.decoding.transforms import Transform, transform_row
+from zono_diffusion.decoding.tf_tree import STATIC_TF_TOPIC, TF_TOPIC, TfTree
+from zono_diffusion.decoding.transforms import Placement, Span
 from zono_diffusion.errors import InputError, ZonoError
 from zono_diffusion.phrases import near_match
 
 # As in "double[36]", "string<8>" or "sequence<geometry_msgs/Point, 3>".
 _ELEMENT = re.compile(r"(?:sequence<)?([\w/]*)")
+# As tf2's own listener has them.
+_TF = QoSProfile(depth=100)
+_STATIC_TF = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def message_class(message_type: str) -> Any:
@@ -46,45 +49,32 @@ def _kind(text: str) -> Kind:
 
 
 class TransformPendingError(ZonoError):
-    """tf2 does not have the transform yet. It often comes just after the message that needs it."""
+    """The transform is not there yet. It often comes just after the message that needs it."""
 
 
 class LiveFrames:
-    """Asks tf2, where it is installed. It listens from the first message in another frame on."""
+    """Listens to /tf and /tf_static, from the first message in another frame on."""
 
-    def __init__(self, node: Node, frame: str) -> None:
-        self._node, self._frame = node, frame
+    def __init__(self, node: Node) -> None:
+        self._node = node
         # Whether `lookup` raises TransformPendingError rather than give up.
         self.patient = False
 
-    def lookup(self, frame: str, stamp: int) -> Transform | None:
-        if self._listener is None:
-            return None
-        from tf2_ros import TransformException
-
-        try:
-            found = self._listener.buffer.lookup_transform(
-                self._frame, frame, Time(nanoseconds=stamp)
-            )
-        except TransformException:
-            if self.patient:
-                raise TransformPendingError from None
-            return None
-        return Transform.from_row(np.array(transform_row(found.transform)))
+    def lookup(self, outer: str, inner: str, span: Span) -> Placement | None:
+        found = self._tree.lookup(outer, inner, span, 0)
+        if found is None and self.patient:
+            raise TransformPendingError
+        return found
 
     @cached_property
-    def _listener(self) -> Any:
-        try:
-            from tf2_ros import Buffer, TransformListener
-        except ImportError:
-            return None
-        from rclpy.clock import JumpThreshold
-        from rclpy.duration import Duration
+    def _tree(self) -> TfTree:
+        tree = TfTree(forgets=True)
 
-        buffer = Buffer()
-        # tf2 ignores transforms that are much older than those it holds.
-        back = JumpThreshold(min_forward=None, min_backward=Duration(seconds=-1))
-        self._on_jump = self._node.get_clock().create_jump_callback(
-            back, post_callback=lambda _: buffer.clear()
-        )
-        return TransformListener(buffer, self._node)
+        def take(is_static: bool, message: Any) -> None:
+            for transform in message.transforms:
+                tree.add(transform, 0, is_static)
+
+        kind = message_class("tf2_msgs/msg/TFMessage")
+        self._node.create_subscription(kind, TF_TOPIC, partial(take, False), _TF)
+        self._node.create_subscription(kind, STATIC_TF_TOPIC, partial(take, True), _STATIC_TF)
+        return tree
