@@ -59,7 +59,7 @@ def read_tf(root: Section, spec: NetworkSpec, targets: tuple[str, ...]) -> dict[
 
 def _broadcaster(value: Value, root: Section, spec: NetworkSpec) -> str:
     node = known_node(value, spec.by_name)
-    if spec.estimator_name != "tight":
+    if not spec.is_tight:
         raise value.error("only the estimator tight has a guess of the pose to broadcast")
     if "odometry" not in root:
         raise value.error("the transform leads to the odometry's frame, so add the key odometry")

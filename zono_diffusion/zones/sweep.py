@@ -102,26 +102,12 @@ def _legs(spec: NetworkSpec, estimate: Estimate, now: int, until: int) -> list[P
 
 def _common(polygons: Sequence[Polygon], faulty: int) -> Polygon:
     """Holds the points that lie in all of them but `faulty`."""
-    common = _in_all_but(polygons, faulty) if faulty else _cut(polygons[0], polygons[1:])
-    if not len(common.vertices):
-        raise ContradictionError("the sets have no point in common")
-    return common
-
-
-def _in_all_but(polygons: Sequence[Polygon], faulty: int) -> Polygon:
     # Such a point is in one of any `faulty` + 1 polygons. The smallest keep a huge lie out of it.
     order = sorted(polygons, key=lambda each: float(np.abs(each.vertices).max()))
-    # `levels[k]` holds the points that all but k of the polygons so far contain.
-    levels = [_around(order[: faulty + 1])] * (faulty + 1)
-    for polygon in order:
-        kept = [_cut(level, [polygon]) for level in levels]
-        levels = [kept[0], *map(_around, zip(kept[1:], levels, strict=False))]
-    return levels[-1]
-
-
-def _cut(polygon: Polygon, others: Sequence[Polygon]) -> Polygon:
-    """It may have no corner."""
-    return NestedSets.of(polygon, 0).intersected(others).outermost.outline
+    common = NestedSets.of(_around(order[: faulty + 1]), 0).intersected(polygons, faulty)
+    if common.is_empty:
+        raise ContradictionError("the sets have no point in common")
+    return common.outermost.outline
 
 
 def _around(polygons: Sequence[Polygon]) -> Polygon:

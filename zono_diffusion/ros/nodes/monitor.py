@@ -13,7 +13,7 @@ from zono_diffusion.msg import Zone, Zones
 from zono_diffusion.results.colours import ZONE_COLOURS
 from zono_diffusion.ros.outputs import markers
 from zono_diffusion.ros.outputs.markers import marker_array, painter_for
-from zono_diffusion.ros.outputs.pose_sets import has_poses, published_sets
+from zono_diffusion.ros.outputs.pose_sets import published_sets
 from zono_diffusion.ros.runtime.process import clock_now, every, read_config, spin
 from zono_diffusion.ros.wire import qos
 from zono_diffusion.ros.wire.conversion import Decoder, header_message, time_message
@@ -38,7 +38,7 @@ class MonitorNode(Node):
             raise InputError(f"{config.path}: there is nothing to monitor; add zones.polygons")
         self._painter, self._decoder = painter_for(config.spec), Decoder(config.spec)
         needs_heading = config.zones.body.footprint is not None
-        kind, leaf, self._decode = published_sets(needs_heading and has_poses(config.spec))
+        kind, leaf, self._decode = published_sets(needs_heading and config.spec.is_tight)
         self._monitors = {target: Monitor(config.spec, config.zones) for target in config.targets}
         self._outputs = {
             target: self.create_publisher(Zones, topic_of("monitor", target, "zones"), qos.OUTPUT)

@@ -1,6 +1,6 @@
 """The ROS node around one Observer per target. docs/ros.md lists its topics."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -16,14 +16,14 @@ from zono_diffusion.decoding.source import Source
 from zono_diffusion.decoding.stream import Stream
 from zono_diffusion.decoding.topic_names import ros_name, source_topic, topic_of
 from zono_diffusion.errors import BadMessageError, InputError
-from zono_diffusion.msg import Measurements, Zonotope
+from zono_diffusion.msg import HeadingSlices, Measurements, Zonotope
 from zono_diffusion.observer.health import Health
 from zono_diffusion.observer.messages import NeighbourMessage
 from zono_diffusion.observer.observer import Observer
 from zono_diffusion.phrases import near_match, quoted
 from zono_diffusion.ros.inputs.subscriptions import DEFAULT_TOPICS, attach_inputs
 from zono_diffusion.ros.nodes.initial_pose import take_initial_pose
-from zono_diffusion.ros.nodes.observer_group import Deferring, Group, Round, Station
+from zono_diffusion.ros.nodes.observer_group import Deferring, Group, Station
 from zono_diffusion.ros.nodes.reading_requests import ReadingRequest
 from zono_diffusion.ros.outputs.diagnostics import Reporter
 from zono_diffusion.ros.outputs.publishers import Outputs
@@ -38,7 +38,7 @@ from zono_diffusion.ros.runtime.process import (
 from zono_diffusion.ros.wire import qos
 from zono_diffusion.ros.wire.conversion import Decoder
 from zono_diffusion.ros.wire.links import Ear, Link, RemoteLink, Topic
-from zono_diffusion.ros.wire.topics import MEASUREMENTS, SHARED
+from zono_diffusion.ros.wire.topics import MEASUREMENTS, SHARED, SLICES
 
 _NODE_HELP = "the node of the configuration to run, or a list of them"
 _REPORTS, _REPORTS_HELP = "diagnostics_period", "seconds between two reports, from 0.02 to 1"
@@ -89,11 +89,7 @@ class ObserverNode(Node):
         for target, station in self._stations.items():
             ear = Ear(self.group.now, partial(self._receive, station), self._health[target].skip)
             for sender in self._spec.by_name[self._name].neighbours:
-                decoder = Decoder(self._spec)
-                readings = Measurements, MEASUREMENTS, decoder.batch
-                for kind, leaf, decode in readings, (Zonotope, SHARED, decoder.estimate):
-                    topic = Topic(kind, topic_of(sender, target, leaf), decode)
-                    self._listen(sender, ear, topic, station.rounds[leaf])
+                self._connect(sender, target, ear)
 
     def destroy_node(self) -> None:
         self.group.now()
@@ -105,10 +101,24 @@ class ObserverNode(Node):
         self._observers[target] = observer
         return observer
 
-    def _listen(self, sender: str, ear: Ear, topic: Topic, round_: Round) -> None:
-        if not self.group.join(self.resolve_topic_name(topic.name), Link(sender, ear)):
-            node = Deferring(self, self.group, lambda _: round_.completed_by(sender))
-            self._remote_links.append(RemoteLink(sender, ear, node, topic, self._spec))
+    def _connect(self, sender: str, target: str, ear: Ear) -> None:
+        decoder, rounds = Decoder(self._spec), self._stations[target].rounds
+        readings = Topic(Measurements, topic_of(sender, target, MEASUREMENTS), decoder.batch)
+        sets = Topic(Zonotope, topic_of(sender, target, SHARED), decoder.estimate)
+        for topic, round_ in (readings, rounds[MEASUREMENTS]), (sets, rounds[SHARED]):
+            if self.group.join(self.resolve_topic_name(topic.name), Link(sender, ear)):
+                continue
+            self._subscribe(sender, ear, topic, partial(round_.completed_by, sender))
+            if topic is sets and self._spec.shares_slices:
+                slices = Topic(HeadingSlices, topic_of(sender, target, SLICES), decoder.slices)
+                # The decoder keeps them for the set that follows, so they end no wait.
+                self._subscribe(sender, ear, slices, lambda: False)
+
+    def _subscribe(
+        self, sender: str, ear: Ear, topic: Topic, ends_wait: Callable[[], bool]
+    ) -> None:
+        node = Deferring(self, self.group, lambda _: ends_wait())
+        self._remote_links.append(RemoteLink(sender, ear, node, topic, self._spec))
 
     def _needs_readings(self, now: int) -> bool:
         return any(now >= station.needs_readings_from for station in self._stations.values())

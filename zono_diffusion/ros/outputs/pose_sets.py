@@ -10,7 +10,6 @@ import numpy as np
 from zono_diffusion.errors import BadMessageError
 from zono_diffusion.msg import PoseSet, Zonotope
 from zono_diffusion.observer.messages import Estimate
-from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.ros.wire.cdr import Reader, Writer
 from zono_diffusion.ros.wire.conversion import Decoder, encode_estimate
 
@@ -20,10 +19,6 @@ _UNKNOWN = -math.pi, math.pi
 # follows is laid out as it would be alone.
 _PREAMBLE, _ARC = 4, struct.Struct("<2d")
 _LARGEST = 1e30
-
-
-def has_poses(spec: NetworkSpec) -> bool:
-    return spec.estimator_name == "tight"
 
 
 def published_sets(with_poses: bool) -> tuple[type, str, Callable[[Decoder, bytes], Estimate]]:

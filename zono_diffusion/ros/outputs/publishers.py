@@ -14,16 +14,16 @@ from visualization_msgs.msg import MarkerArray
 
 from zono_diffusion.configuration.loader import Config
 from zono_diffusion.decoding.topic_names import topic_of
-from zono_diffusion.msg import Measurements, PoseSet, Zonotope
+from zono_diffusion.msg import HeadingSlices, Measurements, PoseSet, Zonotope
 from zono_diffusion.observer.messages import Estimate, NeighbourMessage, ReadingBatch
 from zono_diffusion.observer.observer import Observer
 from zono_diffusion.ros.outputs import markers
-from zono_diffusion.ros.outputs.pose_sets import POSE_SET, encode_pose_set, has_poses
+from zono_diffusion.ros.outputs.pose_sets import POSE_SET, encode_pose_set
 from zono_diffusion.ros.outputs.poses import odometry_message, polygon_message, pose_message
 from zono_diffusion.ros.outputs.transform import Broadcaster
 from zono_diffusion.ros.wire import qos
-from zono_diffusion.ros.wire.conversion import encode_batch, encode_estimate
-from zono_diffusion.ros.wire.topics import MEASUREMENTS, SHARED
+from zono_diffusion.ros.wire.conversion import encode_batch, encode_estimate, encode_slices
+from zono_diffusion.ros.wire.topics import MEASUREMENTS, SHARED, SLICES
 
 
 class _Outlet:
@@ -46,15 +46,20 @@ class Outputs:
             topic = topic_of(name, target, leaf)
             return _Outlet(node.create_publisher(kind, topic, profile), build)
 
-        self._measurements = outlet(Measurements, MEASUREMENTS, qos.LINK, encode_batch)
+        spec = config.spec
+        readings = partial(encode_batch, speed=spec.motion.speed or 0.0)
+        self._measurements = outlet(Measurements, MEASUREMENTS, qos.LINK, readings)
+        self._slices = None
+        if spec.shares_slices:
+            self._slices = outlet(HeadingSlices, SLICES, qos.LINK, encode_slices)
         self._shared = outlet(Zonotope, SHARED, qos.LINK, encode_estimate)
         self.shared_topics = self._measurements.topic, self._shared.topic
-        tf, space = config.tf[target], config.spec.setting.space
+        tf, space = config.tf[target], spec.setting.space
         self._views = [
             outlet(Zonotope, "zonotope", qos.OUTPUT, encode_estimate),
             outlet(String, "status", qos.OUTPUT, lambda each: String(data=each.status.value)),
         ]
-        if has_poses(config.spec):
+        if spec.is_tight:
             odometry = partial(odometry_message, space=space, base_frame=tf.base_frame)
             self._views += [
                 outlet(PoseSet, POSE_SET, qos.OUTPUT, encode_pose_set),
@@ -74,6 +79,8 @@ class Outputs:
     def share(self, message: NeighbourMessage) -> str:
         """Sends it to the neighbours in other processes, and returns its topic's resolved name."""
         outlet = self._measurements if isinstance(message, ReadingBatch) else self._shared
+        if self._slices and outlet is self._shared:
+            self._slices.send(message)
         outlet.send(message)
         return outlet.topic
 

@@ -15,7 +15,7 @@ from zono_diffusion.decoding.topic_names import topic_of
 from zono_diffusion.errors import BadMessageError
 from zono_diffusion.offline.frames import Frame
 from zono_diffusion.ros.launching.plan import Plan
-from zono_diffusion.ros.outputs.pose_sets import has_poses, published_sets
+from zono_diffusion.ros.outputs.pose_sets import published_sets
 from zono_diffusion.ros.outputs.readiness import Roll
 from zono_diffusion.ros.recording.lateness import Lateness
 from zono_diffusion.ros.recording.polled_subscriptions import Taps
@@ -55,7 +55,7 @@ class RecorderNode(Node):
         self._heard: list[tuple[tuple[str, str], bytes, int, int]] = []
         # A simulated clock has to be read as each set comes. The system's is in the message.
         self._taps = None if self.get_parameter("use_sim_time").value else Taps("recorder_taps")
-        kind, leaf, self._decode = published_sets(with_poses=has_poses(self._spec))
+        kind, leaf, self._decode = published_sets(with_poses=self._spec.is_tight)
         for key in self._newest:
             topic, on_set = topic_of(*key, leaf), partial(self._on_set, key)
             if self._taps:
