@@ -30,7 +30,9 @@ _SMOOTH_SHARE = 0.99
 # A mismatch below the tolerance may be the truth's own error.
 _TOLERANCE = 0.05
 # The bounds are chosen to carry a set best over this length of path.
-_HORIZON = 3
+_HORIZON = 1
+# A shorter path cannot show the angle.
+_LEAST_PATH = 8
 # The frame's angle is smoothed over each of these lengths, and the best is kept.
 _BASELINES = (0.1, 0.3, 1, 3, 10, 30)
 # Rates are taken over this many seconds, which jitter hardly changes, and this much is added.
@@ -123,7 +125,7 @@ def fit_odometry(paths: Paths, speed: float, width: float, heading: bool) -> Odo
     distance = _with_errors(least, [_overshoot(each) for each in stretches], totals, width)
     if not heading:
         return distance
-    if totals[0] < 2 * _HORIZON * width:
+    if totals[0] < _LEAST_PATH * width:
         return None
     changes = np.concatenate([each.velocity_changes for each in stretches])
     jolts = None, float(np.quantile(changes, _SMOOTH_SHARE))

@@ -10,10 +10,10 @@ from zono_diffusion.models.speed_bound import OdometryBounds
 from zono_diffusion.models.stamps import to_seconds
 
 _MAX_SAMPLES = 20_000
-# For the guess: a bound, over a metre, a second and a radian, is taken for this many deviations.
-_SLIP_SIGMAS, _TURN_SIGMAS = 3.0, 2.0
+# For the guess: a bound adds this much variance to the position a metre, and to the angle a radian.
+_SLIP, _WANDER = 0.05, 0.1
 # Its turn rates where none is given: per metre, per second and per radian.
-_USUAL_TURNS = 0.05, 0.005, 0.05
+_USUAL_TURNS = 0.03, 0.003, 0.03
 
 
 def is_jump(length: Any, seconds: Any, speed: float, bounds: OdometryBounds) -> Any:
@@ -60,8 +60,6 @@ class OdometryTrail:
         self._speed, self._bounds = speed, bounds
         rates = bounds.turn_per_metre, bounds.turn_per_second, bounds.turn_per_radian
         self._turns = [rate or 0.0 for rate in rates] if bounds.bounds_heading else _USUAL_TURNS
-        self._slip_per_error = (bounds.drift + bounds.creep) / _SLIP_SIGMAS**2
-        self._wander_per_turn = sum(self._turns) / _TURN_SIGMAS**2
         self.samples: list[Sample] = []
         self.stamps: list[int] = []
 
@@ -130,7 +128,7 @@ class OdometryTrail:
         turned = abs(math.remainder(new.yaw - last.yaw, math.tau))
         # Without a yaw, the step may hide any turn.
         turn += per_radian * (turned if turned == turned else math.pi * bounds.bounds_heading)
-        slip, wander = error * self._slip_per_error, turn * self._wander_per_turn
+        slip, wander = error * _SLIP, turn * _WANDER
         trusted, frame = step, last.frame + (not bounds.bounds_heading)
         if bounds.jolt is not None and (
             last.velocity is None or abs(velocity - last.velocity) > bounds.jolt
