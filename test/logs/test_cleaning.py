@@ -98,7 +98,7 @@ def test_another_tag_is_refused_until_one_is_chosen(tmp_path, shift):
     with pytest.raises(InputError, match=r"'device' alternates between '7', '9'.*device=="):
         load(tmp_path, ranges=table(HEADER + ",device", two_tags(shift)))
     log = load(tmp_path, ["ranges: device==0x9"])
-    assert log.skipped == {"ranges.csv: not device==0x9": len(ROWS)}
+    assert log.skipped == {"ranges.csv: ruled out by device==0x9": len(ROWS)}
     assert readings(log) == readings(load(tmp_path, ranges=table(HEADER, ROWS)))
 
 
@@ -115,7 +115,9 @@ def test_another_tag_without_a_column_is_refused(tmp_path):
         ("invalid", 0, 1, ""),
         ("status", "OK", "RX_TIMEOUT", ""),
         ("status", 0, 255, "status==0"),
-        ("flags", 3, 7, "flags&4==0"),
+        ("flags", 3, 7, "flags.bit2==0"),
+        ("quality", 80, 10, "quality>=50"),
+        ("mode", "twr", "tdoa", "mode == twr"),
         ("valid", 0, 1, "valid!=1"),
         ("max_range", 50, 1.25, ""),
     ],
@@ -157,6 +159,16 @@ def test_repeats_that_rounding_explains_stay(tmp_path):
     rows = drive(3, 100, noise=0.03, digits=2)
     assert sum(a[2] == b[2] for a, b in zip(rows, rows[4:], strict=False)) > 100
     assert size(load(tmp_path, ranges=table(HEADER, rows))) > 0.99 * len(rows)
+
+
+def test_a_parked_sensor_that_flickers_between_two_steps_stays(tmp_path):
+    rows = drive(60, noise=0.006, digits=2, path=lambda _: (3, 4))
+    assert size(load(tmp_path, ranges=table(HEADER, rows))) > 0.9 * len(rows)
+
+
+def test_a_ceiling_that_the_sensors_hold_is_dropped_from_its_first_row(tmp_path):
+    log = load(tmp_path, ranges=table(HEADER, [(*row, min(far, 6)) for *row, far in ROWS]))
+    assert size(log) == sum(far < 6 for *_, far in ROWS)
 
 
 @pytest.mark.parametrize("path", [lambda _: (1, 1), lambda t: place(min(t, 2) + max(t - 4, 0))])

@@ -1,13 +1,17 @@
 """Tables as other tools write them, and `--columns`."""
 
 import math
+import random
 
 import numpy as np
 import pytest
+from damage import damaged
 from log_files import EPOCH, SITE, load, readings
+from sweeps import count
 
+from zono_diffusion.configuration.loader import load_config
 from zono_diffusion.errors import InputError
-from zono_diffusion.logs.folder import anchors_alone
+from zono_diffusion.logs.folder import anchors_alone, read_log
 from zono_diffusion.models.time_doubt import TimeDoubt
 
 # Nanoseconds after EPOCH, and the ranges to a1 and a2.
@@ -42,8 +46,8 @@ RANGES = {
     ),
     "rostopic, renamed": long("time,seq,stamp,anchor,range", "{late_ns},0,{ns},@,{r#}"),
     "rostopic of Range": long(
-        "%time,field.header.stamp,field.header.frame_id,field.min_range,field.max_range,field.range",
-        "{late_ns},{ns},@,0.0,50.0,{r#}",
+        "%time,field.header.stamp,field.header.frame_id,field.max_range,field.range",
+        "{late_ns},{ns},@,50.0,{r#}",
     ),
     "rostopic of an array of structures": rounds(
         "%time,field.header.stamp,field.id,field.nodes0.id,field.nodes0.dis,field.nodes1.id,"
@@ -65,6 +69,8 @@ RANGES = {
     ),
     "ros2 topic echo": long("", "{s},{n},@,0,0.5,0.0,50.0,{r#},0.0"),
     "ros2 topic echo on Humble": long("WARNING: no topic yet", "{s},{n},@,1,0.5,0.0,50.0,{r#}"),
+    "ros2 topic echo, saved again": long("", '"{s}";{n};@;0;0.5;0.0;50.0;{r#};'),
+    "groups of digits": long("sec;nsec;anchor;range", "{s:,};{n:,};@;{r#}"),
     "nanosec": long("time,nanosec,anchor,range", "{s},{n},@,{r#}"),
     "sec and usec": long("tv_sec,tv_usec,anchor,range", "{s},{us},@,{r#}"),
     "stamp_sec": long("t,stamp_sec,stamp_nanosec,anchor,range", "{late},{s},{n},@,{r#}"),
@@ -137,12 +143,29 @@ def test_a_column_of_an_unknown_anchor_is_named(tmp_path):
     assert "'a9'" in log.notes[0]
 
 
+def test_a_column_per_anchor_with_its_flag(tmp_path):
+    ranges = rounds("id,time,a1,a2,a2_valid", "7,{t},{r1},{r2},1", "8,{late},,1.5,0")
+    log = load(tmp_path, site=SITE, ranges=ranges)
+    assert readings(log) == EXPECTED
+    assert log.skipped == {"ranges.csv: flagged invalid": 2}
+
+
+def test_an_entry_without_an_id_leaves_the_others_of_its_row(tmp_path):
+    ranges = rounds("time,id1,range1,id2,range2,id3,range3", "{t},a1,{r1},,9,a2,{r2}")
+    assert readings(load(tmp_path, ranges=ranges)) == EXPECTED
+
+
 def test_an_export_is_read_with_the_settings_of_its_topic(tmp_path):
-    site = SITE.replace("bound: 0.1", "bound: 0.1, topic: /uwb, value: range, id_field: id")
+    site = SITE.replace(
+        "bound: 0.1", "bound: 0.1, topic: /uwb, value: range, id_field: id, where: {tag_id: 9}"
+    )
     for i in range(1, 5):
         site = site.replace(f"a{i}: {{sensor: {{", f"a{i}: {{sensor: {{id: {i}, ")
-    log = load(tmp_path, site=site, ranges=long("time,id,range", "{t},#,{r#}"))
-    assert readings(log) == EXPECTED
+    log = load(
+        tmp_path, site=site, ranges=long("time,id,range,tag_id", "{t},#,{r#},9\n{t},#,1.5,7")
+    )
+    assert log.skipped == {"ranges.csv: ruled out by where tag_id": 4}
+    assert readings(log, "9") == EXPECTED
 
 
 @pytest.mark.parametrize("stamp", ["", "0"])
@@ -191,6 +214,7 @@ def test_a_line_that_a_serial_port_cut_is_counted(tmp_path):
 # A quarter turn at (3.5, 6.25), then at (3.75, 6.5).
 Q = math.sqrt(0.5)
 POSE = f"{{r1}},{{r2}},0.5,0.0,0.0,{Q},{Q}"
+TUM = "{t} " + POSE.replace(",", " ")
 PATHS = [f"position.{a}" for a in "xyz"] + [f"orientation.{a}" for a in "xyzw"]
 MOTIVE = (
     "Format Version,1.23,Take Name,drive,Length Units,Millimeters,Coordinate Space,Global\n\n"
@@ -201,9 +225,9 @@ MOTIVE = (
     "Frame,Time (Seconds),X,Y,Z,W,X,Y,Z,,X,Y,Z"
 )
 POSES = {
-    "TUM": rounds("", ("{t}," + POSE).replace(",", " ")),
-    "TUM with comments": rounds("# ground truth\n# file: 'a.bag'", ("{t}," + POSE).replace(",", " ")),
-    "TUM with titles": rounds("# timestamp tx ty tz qx qy qz qw", ("{t}," + POSE).replace(",", " ")),
+    "TUM": rounds("", TUM),
+    "TUM with comments": rounds("# ground truth\n# file: 'a.bag'", TUM),
+    "TUM with titles": rounds("# timestamp tx ty tz qx qy qz qw", TUM),
     "EuRoC": rounds(
         "#timestamp [ns], p_RS_R_x [m], p_RS_R_y [m], p_RS_R_z [m], q_RS_w [], q_RS_x [], "
         "q_RS_y [], q_RS_z [], v_RS_R_x [m s^-1]",
@@ -264,6 +288,11 @@ def test_optitrack_with_y_up_needs_its_axes_named(tmp_path):
     assert track.true_yaw is None
 
 
+def test_axes_of_different_things_are_not_joined(tmp_path):
+    with pytest.raises(InputError, match="unclear which column is the y"):
+        load(tmp_path, ranges=RANGES["nanosec"], truth="t,/a/point/x,/b/point/y\n1,2,3\n")
+
+
 def test_bearings_poses_and_the_true_yaw(tmp_path):
     log = load(
         tmp_path,
@@ -304,21 +333,21 @@ def test_degrees_without_a_unit_are_refused(tmp_path, file, header):
 PARAMETERS = "uwb_anchor_node:\n  ros__parameters:\n    rate: 10\n    tag_offset: [0.1, 0, 0]\n"
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "007: [1, 2, 3]\nb: [4.5, 5, 6]",
-        "n_anchors: 2\n007_pos: [1, 2, 3]\nb_pos: [4.5, 5, 6]",
-        "unit: mm\nanchors:\n  007: {x: 1000, y: 2000, z: 3000}\n  b: {x: 4500, y: 5000, z: 6000}",
-        "anchors:\n- {id: 007, x: 1, y: 2, z: 3}\n- {name: b, position: [4.5, 5, 6]}",
-        PARAMETERS + "    anchors:\n      007: {position: [1, 2, 3]}\n      b: [4.5, 5, 6]",
-        PARAMETERS + "    anchor_ids: [007, b]\n    anchor_positions: [1, 2, 3, 4.5, 5, 6]",
-        "anchors_cm: {007: [100, 200, 300], b: [450, 500, 600]}",
-        "anchors: {ids: [007, b], x: [1, 4.5], y: [2, 5], z: [3, 6]}",
-        PARAMETERS + "    anchors.007: [1, 2, 3]\n    anchors.b.x: 4.5\n    anchors.b.y: 5\n"
-        "    anchors.b.z: 6",
-    ],
-)
+PARAMETER_FILES = [
+    "007: [1, 2, 3]\nb: [4.5, 5, 6]",
+    "n_anchors: 2\n007_pos: [1, 2, 3]\nb_pos: [4.5, 5, 6]",
+    "unit: mm\nanchors:\n  007: {x: 1000, y: 2000, z: 3000}\n  b: {x: 4500, y: 5000, z: 6000}",
+    "anchors:\n- {id: 007, x: 1, y: 2, z: 3}\n- {name: b, position: [4.5, 5, 6]}",
+    PARAMETERS + "    anchors:\n      007: {position: [1, 2, 3]}\n      b: [4.5, 5, 6]",
+    PARAMETERS + "    anchor_ids: [007, b]\n    anchor_positions: [1, 2, 3, 4.5, 5, 6]",
+    "anchors_cm: {007: [100, 200, 300], b: [450, 500, 600]}",
+    "anchors: {ids: [007, b], x: [1, 4.5], y: [2, 5], z: [3, 6]}",
+    PARAMETERS + "    anchors.007: [1, 2, 3]\n    anchors.b.x: 4.5\n    anchors.b.y: 5\n"
+    "    anchors.b.z: 6",
+]
+
+
+@pytest.mark.parametrize("text", PARAMETER_FILES)
 def test_anchors_in_a_parameter_file(tmp_path, text):
     log = load(tmp_path, ranges="time,anchor,range\n0.5,007,1\n", anchors_yaml=text)
     assert {name: at.tolist() for name, at in log.anchors.items()} == {
@@ -342,3 +371,27 @@ def test_unclear_parameters_are_refused(tmp_path, text, message):
     (tmp_path / "site.yaml").write_text(text)
     with pytest.raises(InputError, match=message):
         anchors_alone(tmp_path / "site.yaml")
+
+
+def test_damaged_exports_and_options_load_or_raise_input_error(tmp_path):
+    rng = random.Random(4)
+    samples = [
+        *(("ranges", content) for content in RANGES.values()),
+        *((rng.choice(["truth", "odometry", "measurements"]), text) for text in POSES.values()),
+        *(("anchors_yaml", text) for text in PARAMETER_FILES),
+        *[("columns_txt", "ranges: time=1 [s], range=-4, anchor!=a9, rate=2, start=5, doubt=1")]
+        * 9,
+    ]
+    (tmp_path / "site.yaml").write_text(SITE)
+    config, outcomes = load_config(tmp_path / "site.yaml"), set()
+    for _ in range(count(150, 6000)):
+        name, content = rng.choice(samples)
+        path = tmp_path / (name.replace("_", ".") if "_" in name else f"{name}.csv")
+        (tmp_path / "ranges.csv").write_text(RANGES["nanosec"])
+        path.write_bytes(damaged(content, rng))
+        try:
+            outcomes.add(type(read_log(tmp_path, ["measurements: name=n"], config)).__name__)
+        except InputError:
+            outcomes.add("refused")
+        path.unlink()
+    assert outcomes == {"Log", "refused"}

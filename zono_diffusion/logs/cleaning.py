@@ -158,7 +158,7 @@ class Cleaner:
     def _fresh(self, found: Found) -> Found:
         by_target = defaultdict(list)
         for key in found:
-            if not getattr(self._expected.source_of(key[1]), "keep_repeats", False):
+            if not self._expected.source_of(key[1]).keep_repeats:
                 by_target[key[0]].append(key)
         result = dict(found)
         for keys in by_target.values():

@@ -9,15 +9,14 @@ import numpy as np
 
 from zono_diffusion.configuration.loader import Config
 from zono_diffusion.errors import InputError
-from zono_diffusion.limits import MAX_CONFIG_BYTES
 from zono_diffusion.logs.anchors import YAML_SUFFIXES, read_anchors
 from zono_diffusion.logs.cleaning import Cleaner, Found
+from zono_diffusion.logs.columns_option import read_hints
 from zono_diffusion.logs.expectations import Expectations
 from zono_diffusion.logs.fields import FIELDS, READINGS
 from zono_diffusion.phrases import error_at, near_match, quoted
 from zono_diffusion.sets.arrays import Floats
-from zono_diffusion.tables.encodings import open_text, tidy
-from zono_diffusion.tables.hints import HINTS_FILE, Hints, with_line
+from zono_diffusion.tables.hints import HINTS_FILE
 from zono_diffusion.tables.layouts import known_sensors
 from zono_diffusion.tables.records import Records, read_records
 from zono_diffusion.tables.series import BEARING_SUFFIX, Log, Series, Track
@@ -48,7 +47,7 @@ def anchors_alone(path: Path, columns: Sequence[str] = ()) -> dict[str, Floats] 
         files = {"anchors": path} if is_anchors and path.name.lower() != "metadata.yaml" else {}
     if files.keys() & FIELDS.keys() != {"anchors"}:
         return None
-    return read_anchors(files["anchors"], _hints_for(files, columns)["anchors"])
+    return read_anchors(files["anchors"], read_hints(files.get("columns"), columns)["anchors"])
 
 
 def _files_in(folder: Path) -> dict[str, Path]:
@@ -60,7 +59,7 @@ def _files_in(folder: Path) -> dict[str, Path]:
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}") from None
     files = {}
-    for table in (*FIELDS, Path(HINTS_FILE).stem):
+    for table in (*FIELDS, "columns"):
         others = (*_OTHER_SUFFIXES, *YAML_SUFFIXES * (table == "anchors"))
         for suffixes in ((".csv",), others) if table in FIELDS else [(".txt",)]:
             names = [table + suffix for suffix in suffixes]
@@ -75,19 +74,6 @@ def _files_in(folder: Path) -> dict[str, Path]:
     return files
 
 
-def _hints_for(files: dict[str, Path], columns: Sequence[str]) -> dict[str, Hints]:
-    """By table: what the folder's own file says, and then the option."""
-    hints = {table: Hints(table) for table in FIELDS}
-    if file := files.get(Path(HINTS_FILE).stem):
-        with open_text(file, MAX_CONFIG_BYTES >> 4) as stream:
-            for number, line in enumerate(map(str.strip, map(tidy, stream)), start=1):
-                if line and not line.startswith("#"):
-                    hints = with_line(hints, line, f"{file}:{number}")
-    for line in columns:
-        hints = with_line(hints, tidy(line), "--columns")
-    return hints
-
-
 class _Folder:
     def __init__(self, path: Path, columns: Sequence[str], expected: Expectations) -> None:
         self._path, self._expected = path, expected
@@ -96,7 +82,7 @@ class _Folder:
             others = sorted(e.name for e in path.iterdir() if e not in self._files.values())
             found = f", only {', '.join(map(quoted, others[:5]))}" if others else ""
             raise InputError(f"{path}: found neither ranges.csv nor measurements.csv{found}")
-        self._hints = _hints_for(self._files, columns)
+        self._hints = read_hints(self._files.get("columns"), columns)
         self._skipped: Counter[str] = Counter()
         self._notes: list[str] = []
         self._anchors: dict[str, Floats] = {}
@@ -129,7 +115,7 @@ class _Folder:
             spellings = self._expected.spellings() | {name: name for name in self._anchors}
             if table == "bearings":
                 spellings = {s: name.removesuffix(BEARING_SUFFIX) for s, name in spellings.items()}
-            hints = known_sensors(hints, spellings)
+            hints = self._expected.added_to(known_sensors(hints, spellings))
         records = read_records(self._files[table], FIELDS[table], hints)
         if names.keys() & self._anchors.keys() or table == "bearings":
             return records

@@ -34,7 +34,7 @@ class Timing(NamedTuple):
 def check_unit(records: Records, all_series: Collection[Series], period: int) -> None:
     """Refuses a counter of milliseconds, say, that was read as seconds."""
     spacings = [usual_spacing(each) for each in all_series if len(np.unique(each.stamps)) > 3]
-    if not spacings or not records.clock.unit_is_assumed:
+    if not spacings or not records.clock.unit_is_assumed or records.hints.verbatim:
         return
     limit = _SLOW_WHOLE if records.clock.whole_unit else _SLOW
     if records.stamps.min() - records.hints.start > _YEAR_2000:

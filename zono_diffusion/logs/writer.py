@@ -14,7 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from zono_diffusion.errors import InputError
-from zono_diffusion.logs.folder import FILES
+from zono_diffusion.logs.fields import READINGS
+from zono_diffusion.logs.folder import FILES, read_log
 from zono_diffusion.models.stamps import to_seconds
 from zono_diffusion.models.time_doubt import TimeDoubt
 from zono_diffusion.tables.hints import HINTS_FILE
@@ -59,21 +60,31 @@ def _check_replaceable(folder: Path, overwrite: bool) -> None:
 
 
 def _write_files(log: Log, folder: Path) -> None:
-    targets = any(log.tracks)
+    targets, in_doubt = any(log.tracks), False
     hints = ["# These tables are read as they stand. Delete a line to have its rows judged."]
     for name, table in _tables(log).items():
         doubt = reduce(TimeDoubt.covering, (series.doubt for series in table.values()))
-        early, late = map(to_seconds, doubt)
+        early, late = map(to_seconds, doubt) if name in READINGS else (0, 0)
+        in_doubt |= bool(early or late)
         hints.append(f"{name}: verbatim, doubt={early:.9g} {late:.9g}")
         titles = _titles(name, max(series.values.shape[1] for series in table.values()))
         rows = merge(*(_rows(key[not targets :], series) for key, series in table.items()))
         header = ["time", *["target"] * targets, *titles]
         _write(folder / f"{name}.csv", header, ([_seconds(t), *cells] for t, cells in rows))
-    (folder / HINTS_FILE).write_text("\n".join([*hints, ""]), encoding="utf-8")
     if log.anchors:
         axes = "xyz"[: max(map(len, log.anchors.values()))]
         places = ([name, *map(_number, at.tolist())] for name, at in log.anchors.items())
         _write(folder / "anchors.csv", ["anchor", *axes], places)
+    if in_doubt or not _reads_untouched(folder):
+        (folder / HINTS_FILE).write_text("\n".join([*hints, ""]), encoding="utf-8")
+
+
+def _reads_untouched(folder: Path) -> bool:
+    try:
+        again = read_log(folder)
+    except InputError:
+        return False
+    return not (again.skipped or again.notes)
 
 
 def _tables(log: Log) -> dict[str, _Table]:

@@ -6,6 +6,7 @@ Dropping a reading is always sound, and keeping a stale one is not.
 import math
 from bisect import bisect_left
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,10 +27,13 @@ _PLACEHOLDERS = sorted(
 _FLOAT32_ERROR = 2e-7
 # Without noise, a range turns round at no more than this share of its moves. With it, at 2 in 3.
 _NOISELESS_TURNS, _LEAST_MOVES = 0.05, 20
+_HELD_AT_CEILING = 5
 # In metres: what rounding to millimetres can add to a move.
 _ROUNDING = 0.003
 # The moves on either side of a run show how likely a repeat was there, but at least this likely.
 _NEARBY_MOVES, _RARE = 30, 0.02
+# From this share of single steps each way a range flickers, by up to this many steps.
+_FLICKER, _FLICKER_STEPS = 0.15, 3
 # How many runs like it chance gives in the whole recording. Below the first number a run is
 # dropped, and below the second it proves that the driver holds ranges.
 _UNLIKELY, _IMPOSSIBLE = 0.05, 1e-6
@@ -76,7 +80,20 @@ def stale_repeats(sensors: Sequence[Floats]) -> list[NDArray[np.bool_]]:
 
     These are the ones that StaleRanges drops, but for those that hindsight clears: the stops of a
     simulated robot, and repeats that rounding explains where the driver is never seen to hold.
+    If the longest range of all is held, it is the sensors' ceiling, and is dropped wherever it is.
     """
+    stale = _repeats(sensors)
+    ceiling = max((ranges.max(initial=0) for ranges in sensors), default=0)
+    dropped = [np.asarray(ranges == ceiling) for ranges in sensors]
+    if sum((at & held).sum() for at, held in zip(dropped, stale, strict=True)) < _HELD_AT_CEILING:
+        return stale
+    below = _repeats([ranges[~at] for ranges, at in zip(sensors, dropped, strict=True)])
+    for at, held in zip(dropped, below, strict=True):
+        at[~at] = held
+    return dropped
+
+
+def _repeats(sensors: Sequence[Floats]) -> list[NDArray[np.bool_]]:
     runs = [_Runs(np.diff(ranges)) for ranges in sensors]
     if not any(len(each.moves) for each in runs):
         stale = [np.zeros(len(each.lengths), dtype=bool) for each in runs]
@@ -106,11 +123,19 @@ class _Runs:
             np.repeat(flags, self.lengths + 1), np.append(False, self.changes == 0)
         )
 
-    def single_steps(self, sign: int) -> Floats:
-        """The running count of moves by the sensor's least step, in one direction."""
-        size = np.abs(self.moves)
-        single = (size < 1.5 * size.min(initial=np.inf)) & (np.sign(self.moves) == sign)
-        return np.append(0.0, np.cumsum(single))
+    @cached_property
+    def steps(self) -> Floats:
+        """The move that ends each run, in the sensor's least steps. The last run has none."""
+        return np.append(np.round(self.moves / np.abs(self.moves).min(initial=np.inf)), np.inf)
+
+    @cached_property
+    def chance(self) -> Floats:
+        """About each run, the share of moves by one step in the rarer direction."""
+        at = np.arange(len(self.steps))
+        first, last = (np.clip(at + side * _NEARBY_MOVES, 0, at[-1]) for side in (-1, 1))
+        up, down = (np.append(0, np.cumsum(self.steps == sign)) for sign in (1, -1))
+        rarer = np.minimum(up[last] - up[first], down[last] - down[first])
+        return np.asarray(rarer / np.maximum(last - first, _NEARBY_MOVES))
 
 
 def _are_stops(runs: list[_Runs]) -> bool:
@@ -128,19 +153,18 @@ def _are_stops(runs: list[_Runs]) -> bool:
 
 def _beyond_chance(runs: list[_Runs]) -> list[NDArray[np.bool_]]:
     """Noise that is rounded to some step stays put about as often as it goes one step up."""
-    count = sum(len(each.changes) for each in runs)
-    steps = [(each.single_steps(1), each.single_steps(-1)) for each in runs]
-    by_chance = sum(float(up[-1] + down[-1]) / 2 for up, down in steps)
-    expected = []
-    for each, (up, down) in zip(runs, steps, strict=True):
-        at = np.arange(len(up))
-        first, last = (np.clip(at + side * _NEARBY_MOVES, 0, at[-1]) for side in (-1, 1))
-        nearby = np.minimum(up[last] - up[first], down[last] - down[first]) / (2 * _NEARBY_MOVES)
-        expected.append(count * np.maximum(nearby, min(by_chance / count, _RARE)) ** each.lengths)
-    repeats = sum(int(each.lengths.sum()) for each in runs)
-    too_many = repeats > 1.5 * by_chance + math.sqrt(by_chance)
-    holds = too_many or min(each.min() for each in expected) < _IMPOSSIBLE
-    return [(each < _UNLIKELY) | holds for each in expected]
+    lengths = np.concatenate([each.lengths for each in runs])
+    steps = np.abs(np.concatenate([each.steps for each in runs]))
+    chance = np.concatenate([each.chance for each in runs])
+    count = lengths.sum() + len(lengths)
+    # A parked sensor with less noise than its step flickers. A held range would end in a jump.
+    flickers = chance >= _FLICKER
+    lengths[flickers & (steps <= _FLICKER_STEPS)] = 0
+    by_chance = np.where(flickers, 0.1, 0.5)[steps == 1].sum()
+    expected = count * np.maximum(chance, min((steps == 1).sum() / 2 / count, _RARE)) ** lengths
+    too_many = lengths.sum() > 1.5 * by_chance + math.sqrt(by_chance)
+    stale = (expected < _UNLIKELY) | too_many | (expected.min() < _IMPOSSIBLE)
+    return np.split(stale, np.cumsum([len(each.lengths) for each in runs])[:-1])
 
 
 class FrozenOdometry:

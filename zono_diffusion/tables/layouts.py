@@ -10,7 +10,17 @@ from functools import cached_property
 from typing import NamedTuple
 
 from zono_diffusion.phrases import near_match, quoted
-from zono_diffusion.tables.common_fields import ARRIVAL, FRACTION, FRAME, FRAME_ID, HELPERS, TIME
+from zono_diffusion.tables.common_fields import (
+    ARRIVAL,
+    FRACTION,
+    FRAME,
+    FRAME_ID,
+    HELPERS,
+    INVALID,
+    STATUS,
+    TIME,
+    VALID,
+)
 from zono_diffusion.tables.headers import (
     Column,
     Field,
@@ -46,6 +56,7 @@ class Header:
             self.titles.pop()
         self._read = Titles(self.titles)
         self._fields, self._hints = fields, hints
+        self._matches: dict[str, list[_Found]] = {}
         self._numbers = [f for f in fields if f.units and f is not TIME and not f.auxiliary]
         # In a table of readings, the field that names the sensor.
         names = (f for f in fields if f.required and not f.units and TIME in fields)
@@ -92,6 +103,12 @@ class Header:
         if self._sensor and any(not e.name and self._sensor.name not in e.columns for e in layouts):
             remedy = self._hints.remedy("name=NAME")
             raise ValueError(f"no column names the {self._sensor.name}; {remedy}")
+        for wanted in (each for each in self._numbers if each.required):
+            if not layouts:
+                self._near(wanted, "")  # which says so if its unit is unknown
+            if not layouts or any(wanted.name not in each.columns for each in layouts):
+                remedy = self._hints.remedy(f"{wanted.name}=COLUMN")
+                raise ValueError(f"it is unclear which column is the {wanted.name}; {remedy}")
         return layouts or [self._layout(None, None, "", "")]
 
     def _check_hints(self) -> None:
@@ -111,7 +128,8 @@ class Header:
                 return [(wanted, column, self._read.path_of(column.position), "")]
             if found := _best(self._found(wanted)):
                 return [self._main(wanted, each) for each in found]
-        if self._sensor and self._sensor_columns and not self._found(self._sensor, indexed=True):
+        ids = self._found(self._sensor, indexed=True) if self._sensor else []
+        if self._sensor and self._sensor_columns and not any(each.title.indexed for each in ids):
             return self._sensor_columns
         for wanted in self._numbers[: 1 if self._sensor else 0]:
             if found := _best(self._found(wanted, indexed=True)):
@@ -187,9 +205,20 @@ class Header:
             name = self._hints.name or self._name_in(path)
             if not name and (frame := self._near(FRAME_ID, path)):
                 columns[self._sensor.name] = frame
+        if name:
+            columns |= self._flags_of(name)
         if helpers and FRACTION.name not in columns and (time := columns.get(TIME.name)):
             columns |= self._fraction(time)
         return Layout(columns, name)
+
+    def _flags_of(self, name: str) -> dict[str, Column]:
+        """Such as a1_valid beside a1."""
+        own, flags = words_of(name), {}
+        for flag in (VALID, INVALID, STATUS):
+            for words in (f"{own}_{flag.name}", f"{flag.name}_{own}"):
+                if (position := self._read.by_words.get(words)) is not None:
+                    flags[flag.name] = Column(position, self.titles[position], None)
+        return flags
 
     def _near(self, wanted: Field, path: str) -> Column | None:
         """The field's column among those that belong with this path."""
@@ -223,12 +252,13 @@ class Header:
         return {}
 
     def _found(self, wanted: Field, indexed: bool = False) -> list[_Found]:
-        titles = (title for title in self._read.all if indexed or not title.indexed)
-        found = [_Found(t, fit) for t in titles if (fit := match(wanted, t.text, t.words))]
-        if wanted is TIME and not found:
-            seconds = (t for t in self._read.all if self._read.fraction_beside(t, paired=True))
-            return [_Found(title, Match(Unit(), True, "")) for title in seconds]
-        return found
+        if (found := self._matches.get(wanted.name)) is None:
+            found = [_Found(t, m) for t in self._read.all if (m := match(wanted, t.text, t.words))]
+            if wanted is TIME and not found:
+                seconds = (t for t in self._read.all if self._read.fraction_beside(t, paired=True))
+                found = [_Found(title, Match(Unit(), True, "")) for title in seconds]
+            self._matches[wanted.name] = found
+        return [each for each in found if indexed or not each.title.indexed]
 
     def _column(self, wanted: Field, found: _Found) -> Column:
         position = found.title.position

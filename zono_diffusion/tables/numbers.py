@@ -82,6 +82,16 @@ def parse_number(text: str) -> float:
     return value
 
 
+def whole_number(text: str) -> int | None:
+    """A cell of a column that holds only whole numbers, so that 1,000 is a thousand. Or None."""
+    try:
+        plain, _, doubtful = _spelling_of(text)
+    except ValueError:
+        return None
+    value = float(plain.replace(".", "") if doubtful else plain)
+    return int(value) if value.is_integer() else None
+
+
 class Doubt(NamedTuple):
     """A cell whose meaning the rest of its file does not settle."""
 

@@ -23,12 +23,12 @@ from zono_diffusion.tables.numbers import (
     NumberColumn,
     Unit,
     is_missing,
-    parse_number,
     unsettled_mark,
+    whole_number,
 )
 from zono_diffusion.tables.rows import Row, open_table
 from zono_diffusion.tables.selection import Selection
-from zono_diffusion.tables.times import TimeColumn
+from zono_diffusion.tables.times import EARLIEST, LATEST, TimeColumn
 
 _BATCH_ROWS = 512
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
@@ -125,23 +125,24 @@ class _Reader:
             if column.negated:
                 values[:, i] = 0.0 - values[:, i]
         names = [self._texts(field.name, batch) for field, _ in self._distinct_names]
-        keys = zip(*names, strict=True)
-        for line, stamp, key in zip(lines, stamps, keys, strict=True):
+        keys, complete = zip(*names, strict=True), np.ones(len(batch), dtype=bool)
+        for row, (line, stamp, key) in enumerate(zip(lines, stamps, keys, strict=True)):
             if stamp is None or (key not in self._group_of and not self._add_group(key, line)):
                 self._incomplete.append(line)
+                complete[row] = False
             else:
                 self._groups.append(self._group_of[key])
                 self._lines.append(line)
                 self._stamps.append(stamp)
-        self._values.frombytes(values[~np.isin(lines, self._incomplete[-len(batch) :])].tobytes())
+        self._values.frombytes(values[complete].tobytes())
 
     def _nanoseconds(self, text: str, _: int) -> int | None:
         if is_missing(text):
             return None
-        count: float = parse_number(text) * self._per_fraction
-        if not 0 <= count < NANOSECONDS:
+        count = whole_number(text)
+        if count is None or not 0 <= count * self._per_fraction < NANOSECONDS:
             raise ValueError(f"{quoted(text)} is not a part of a second")
-        return round(count)
+        return int(count * self._per_fraction)
 
     def _texts(self, name: str, batch: _Batch) -> list[str]:
         column = self._table.columns.get(name)
@@ -183,13 +184,21 @@ class _Reader:
         notations = [self._clock.notation, *(number.notation for number in self._numbers.values())]
         if doubt := unsettled_mark(notations, table.delimiter) or self._clock.doubt(stamps, lines):
             raise error_at(table.path, doubt.line, doubt.cause)
+        start = self._table.start
+        if (
+            len(stamps)
+            and not EARLIEST <= int(stamps.min()) + start <= int(stamps.max()) + start <= LATEST
+        ):
+            raise error_at(
+                table.path, table.header_line, "with start added, a time is out of range"
+            )
         return Records(
             path=table.path,
             header_line=table.header_line,
             first_lines=self._first_lines,
             groups=np.asarray(self._groups, dtype=np.int32),
             lines=lines,
-            stamps=stamps + self._table.start,
+            stamps=stamps + start,
             value_names=list(self._numbers),
             values=np.asarray(self._values).reshape(len(lines), len(self._numbers)),
             incomplete_lines=self._incomplete,

@@ -108,11 +108,13 @@ def _known_header(top: _Top, fields: Sequence[Field], hints: Hints) -> _Candidat
     """The titles that a known tool leaves out, unless the file has titles of its own."""
     above: list[int] = []
     for number, line in top:
-        if known := headerless(line):
-            header = Header(known[1], fields, hints)
-            titled = len(header.titles) in above
-            return None if titled or header.missing else _Candidate(header, known[0], number - 1)
-        above += [len(cells) for _, cells in _splits(line)]
+        splits = list(_splits(line))
+        for delimiter, cells in [] if line.lstrip().startswith(_COMMENT_MARKS) else splits:
+            if titles := headerless(cells, delimiter):
+                header = Header(titles, fields, hints)
+                unclear = len(titles) in above or header.missing
+                return None if unclear else _Candidate(header, delimiter, number - 1)
+        above += [sum(map(bool, cells)) for _, cells in splits]
     return None
 
 
@@ -244,7 +246,7 @@ class Table:
 
     def _looks_like_data(self, comment: str) -> bool:
         cells = comment.split(self.delimiter)
-        return len(cells) == len(self._titles) and any(map(str.isdigit, cells[-1]))
+        return len(cells) == len(self._titles) and any(map(str.isdigit, "".join(cells[1:])))
 
     def _fitted(self, cells: list[str], number: int) -> list[str]:
         width = len(self._titles)

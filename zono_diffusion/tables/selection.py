@@ -20,12 +20,12 @@ from zono_diffusion.tables.common_fields import (
 )
 from zono_diffusion.tables.headers import Column, words_of
 from zono_diffusion.tables.layouts import Layout
-from zono_diffusion.tables.numbers import Unit, is_missing
+from zono_diffusion.tables.numbers import Unit, is_missing, whole_number
 from zono_diffusion.tables.rows import Row, Table
 
 _SAMPLE_ROWS = 512
 _ZERO = re.compile(r"0+([.,]0*)?")
-_WHOLE = re.compile(r"[-+]?\d+([.,]0*)?")
+_HAS_DECIMALS = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*|.*:.*|\d{13,}")
 _NO = re.compile(r"(?i)0+([.,]0*)?|f|false|falsch|faux|n|no|invalid|bad|fail(ed|ure)?")
 _FAULT = re.compile(
     r"(?i).*(invalid|fail|err(or)?\b|time[ _]?out|timed[ _]out|stale|lost|not?[ _]).*"
@@ -76,10 +76,10 @@ class Selection:
             return [cell for cell in cells if not is_missing(cell)]
 
         if FRACTION.name in columns and FRACTION.name not in self._hints.columns:
-            digits = -(columns[FRACTION.name].unit or Unit()).power
-            parts = [re.split("[.,]", cell)[0] for cell in filled(FRACTION.name)]
-            fits = all(part.isdecimal() and len(part.lstrip("0")) <= digits for part in parts)
-            whole = all(_WHOLE.fullmatch(cell) and len(cell) < 14 for cell in filled(TIME.name))
+            per_second = 10 ** -(columns[FRACTION.name].unit or Unit()).power
+            parts = [whole_number(cell) for cell in filled(FRACTION.name)]
+            fits = all(part is not None and 0 <= part < per_second for part in parts)
+            whole = not any(_HAS_DECIMALS.fullmatch(cell[:64]) for cell in filled(TIME.name))
             if not (parts and fits and whole and columns[TIME.name].unit in (None, Unit())):
                 del columns[FRACTION.name]
         if part := columns.get(FRACTION.name):
@@ -124,7 +124,9 @@ class Selection:
         bound: list[tuple[int, Callable[[str], bool], str]] = []
         for condition in self._hints.conditions:
             if (position := header.position_of(condition.column)) is not None:
-                bound.append((position, lru_cache(256)(condition.passes), f"not {condition.text}"))
+                bound.append(
+                    (position, lru_cache(256)(condition.passes), f"ruled out by {condition.text}")
+                )
             elif condition.required:
                 hint = near_match(condition.column, header.titles)
                 cause = f"--columns: no single column is {quoted(condition.column)}{hint}"
@@ -136,10 +138,9 @@ class Selection:
         picks = [[column.position for column in (absent | each).values()] for each in layouts]
         shapes = [(str(i), self.table.layouts[i].name, pick) for i, pick in enumerate(picks)]
         # Where a row holds several sensors or topics, an empty cell is no reading left out.
-        sparse = (
-            len(shapes) > 1 or bool(shapes[0][1]) or ARRIVAL.name in self.table.layouts[0].columns
-        )
-        main = self.columns[self._main].position if sparse and self._main in self.columns else None
+        main = self.columns.get(self._main)
+        sparse = main and (len(shapes) > 1 or shapes[0][1] or main.title.startswith("/"))
+        filled = main.position if main and sparse else None
         checks, watch = self._checks(), self._watch()
         for count, (line, cells) in enumerate(rows):
             causes = (why for at, passes, why in self._conditions if not passes(cells[at]))
@@ -147,7 +148,7 @@ class Selection:
             cells.extend(("", "0", str(count), ""))
             for index, cells[-1], pick in shapes:
                 picked = [cells[position] for position in pick]
-                if main is not None and not picked[main]:
+                if filled is not None and not picked[filled]:
                     continue
                 cause = ruled_out or (
                     checks and next(filter(None, (c(picked) for c in checks)), "")
@@ -164,8 +165,8 @@ class Selection:
         """Each gives the cause for which a row is no measurement, or ""."""
         at = {name: column.position for name, column in self.columns.items()}
         decided = {position for position, *_ in self._conditions}
-        own = self.table.layouts[0].columns
-        free = {name for name, column in own.items() if column.position not in decided}
+        own = (item for layout in self.table.layouts for item in layout.columns.items())
+        free = {name for name, column in own if column.position not in decided}
 
         def valid(cells: list[str]) -> str:
             return "flagged invalid" if _NO.fullmatch(cells[at[VALID.name]]) else ""

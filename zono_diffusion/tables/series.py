@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from zono_diffusion.models.stamps import to_seconds
 from zono_diffusion.models.time_doubt import EXACT, TimeDoubt
 
 # In a log, the bearings to anchor a1 are the readings of the sensor a1_bearing.
@@ -20,15 +19,6 @@ class Series:
     stamps: NDArray[np.int64]
     values: NDArray[np.float64]
     doubt: TimeDoubt = EXACT  # where the stamps are coarse, or times of arrival
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.doubt, TimeDoubt):  # a latency in seconds
-            object.__setattr__(self, "doubt", TimeDoubt.of_seconds(self.doubt, 0))
-
-    @property
-    def latency(self) -> float:
-        """The doubt as seconds either way."""
-        return to_seconds(max(self.doubt))
 
     def __len__(self) -> int:
         return len(self.stamps)

@@ -14,7 +14,7 @@ from zono_diffusion.tables.numbers import Doubt, Notation, Unit, is_missing
 _SECOND = 10**9
 _DAY = 86_400 * _SECOND
 # From 1938 to 2223: any two such stamps can be subtracted within 64 bits.
-_EARLIEST, _LATEST = -(10**18), 8 * 10**18
+EARLIEST, LATEST = -(10**18), 8 * 10**18
 # Without a unit, a time is in seconds unless another unit puts it between 2000 and 2100.
 _YEAR_2000, _YEAR_2100 = 946_684_800, 4_102_444_800
 _EPOCH_UNITS = {-3: "epoch milliseconds", -6: "epoch microseconds", -9: "epoch nanoseconds"}
@@ -83,7 +83,7 @@ class TimeColumn:
             stamp, kind = self._from_date(text)
         else:
             stamp, kind = self._from_number(plain)
-        if not _EARLIEST <= stamp <= _LATEST:
+        if not EARLIEST <= stamp <= LATEST:
             advice = f"; {_NAME_THE_UNIT}" if kind == _SECONDS and not self._unit else ""
             raise ValueError(f"{quoted(text)} is out of range{advice}")
         if kind != self._kind:

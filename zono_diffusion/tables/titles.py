@@ -9,6 +9,7 @@ from zono_diffusion.tables.numbers import Unit
 from zono_diffusion.tables.tools import alias_of
 
 _PATH = re.compile(r"/?[\w\[\]]+(?:[./][\w\[\]]+)+", re.ASCII)
+_NUMBER = re.compile(r"[-+.,0-9]*")
 _INDEXED = re.compile(r"(\D+?)s?[_/\[]?(\d{1,4})\]?")
 _FRACTIONS = {
     f"{prefix}{word}": Unit(power)
@@ -31,6 +32,10 @@ class Title(NamedTuple):
 
 
 def _readings_of(position: int, title: str) -> Iterator[Title]:
+    # Every row is tried as a header while none is found, so its numbers must cost little.
+    if _NUMBER.fullmatch(title):
+        yield Title(position, "", title, title)
+        return
     path = title[:200].replace(".", "/") if _PATH.fullmatch(title[:200]) else title[:200]
     if alias := alias_of(path):
         yield Title(position, alias[0], alias[1], words_of(alias[1]), aliased=True)
@@ -52,6 +57,7 @@ class Titles:
     def __init__(self, titles: Sequence[str]) -> None:
         self._by_column = [list(_readings_of(i, title)) for i, title in enumerate(titles)]
         self.all = [reading for readings in self._by_column for reading in readings]
+        self.by_words = {title.words: title.position for title in self.all}
         self._fractions = [title for title in self.all if fraction_unit(title)]
 
     def of(self, position: int) -> list[Title]:

@@ -1,6 +1,7 @@
 """What known tools write, as data: their titles, the columns of those with none, and title rows."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -29,27 +30,28 @@ _ALIASES = [
 _HEADER = "header/stamp/sec header/stamp/nanosec header/frame_id"
 _POSE, _COVARIANCE = "x y z qx qy qz qw", " -" * 36
 _RANGE = f"{_HEADER} radiation_type field_of_view min_range max_range range"
-_NUMBER, _FRAME = r"[-+\d.e]+|-?inf|nan", r"(?![-+\d.e]+,)[^,]*"
-_STAMPED = rf"\d+,\d{{1,9}},{_FRAME}"
-# Tables without a header: what a row begins with, the delimiter, and the titles. The first are
-# what `ros2 topic echo --csv` prints for the standard messages, and the last is TUM's format.
+_NUMBER, _FRAME = r"(?:[-+\d.,e]+|-?inf|nan)", r"(?![-+\d.,e]+;)[^;]*"
+_STAMPED = rf"\d+(?:[.,]0)?;\d{{1,9}}(?:[.,]0)?;{_FRAME}"
+# Tables without a header: what a row begins with, with ; between its cells, and the titles. These
+# are what `ros2 topic echo --csv` prints for the standard messages.
 _HEADERLESS = [
-    (rf"{_STAMPED},[01],", ",", _RANGE),
-    (rf"{_STAMPED},[01],", ",", f"{_RANGE} variance"),
-    (rf"{_STAMPED}(,({_NUMBER}))+$", ",", f"{_HEADER} x y z"),
-    (rf"{_STAMPED}(,({_NUMBER}))+$", ",", f"{_HEADER} {_POSE}"),
-    (_STAMPED, ",", f"{_HEADER} {_POSE}{_COVARIANCE}"),
-    (rf"{_STAMPED},{_FRAME},", ",", f"{_HEADER} child_frame_id {_POSE}"),
-    (_STAMPED, ",", f"{_HEADER} child_frame_id {_POSE}{_COVARIANCE} vx vy - - - -{_COVARIANCE}"),
-    (r"[-+\d.e\s]+$", " ", f"time {_POSE}"),
+    (rf"{_STAMPED};[01](?:[.,]0)?;", _RANGE),
+    (rf"{_STAMPED};[01](?:[.,]0)?;", f"{_RANGE} variance"),
+    (rf"{_STAMPED}(?:;{_NUMBER})+$", f"{_HEADER} x y z"),
+    (rf"{_STAMPED}(?:;{_NUMBER})+$", f"{_HEADER} {_POSE}"),
+    (_STAMPED, f"{_HEADER} {_POSE}{_COVARIANCE}"),
+    (rf"{_STAMPED};{_FRAME};", f"{_HEADER} child_frame_id {_POSE}"),
+    (_STAMPED, f"{_HEADER} child_frame_id {_POSE}{_COVARIANCE} vx vy - - - -{_COVARIANCE}"),
 ]
+# With commas, such a row could as well be EuRoC's, whose quaternion is in another order.
+_TUM = (r"[-+\d.,e;]+$", f"time {_POSE}")
 _UNITS = {"length": LENGTH_UNITS, "angle": ANGLE_UNITS, "time": TIME_UNITS}
 _STATED_UNIT = re.compile(
     r"\b(?:units?|(?:length|distance|range|position|coordinate|value|angle|bearing|yaw|time"
     r"|timestamp)s?(?:[ _]units?)?)\W{1,8}(?:(?:are|is)\W{1,8})?(?:in\W{1,8})?(?!in )(?=(\w+))",
     re.IGNORECASE,
 )
-_MOTIVE = "format version"
+_MOTIVE, _BODY = "format version", "rigid body"
 VICON_SECTIONS = frozenset({"objects", "segments", "trajectories", "joints", "devices"})
 
 
@@ -61,12 +63,12 @@ def alias_of(path: str) -> tuple[str, str] | None:
     return None
 
 
-def headerless(line: str) -> tuple[str, list[str]] | None:
-    """The delimiter and the titles, if this is a row of a known table that has no header."""
-    for pattern, delimiter, titles in _HEADERLESS:
-        cells = line.split(None if delimiter == " " else delimiter)
-        if len(cells) == len(titles.split()) and re.match(pattern, line.strip(), re.IGNORECASE):
-            return delimiter, titles.split()
+def headerless(cells: Sequence[str], delimiter: str) -> list[str] | None:
+    """The titles, if this is a row of a known table that has no header."""
+    row = ";".join(cells).rstrip(";")
+    for pattern, titles in [*_HEADERLESS, *[_TUM] * delimiter.isspace()]:
+        if row.count(";") == titles.count(" ") and re.match(pattern, row, re.IGNORECASE):
+            return titles.split()
     return None
 
 
@@ -82,7 +84,8 @@ class Preamble:
     def of(cls, rows: Sequence[Sequence[str]]) -> "Preamble":
         """Raises ValueError if they state two units for one quantity."""
         units: dict[str, Unit] = {}
-        for word in (w for row in rows for w in _STATED_UNIT.findall(" ".join(row))):
+        lines = [unicodedata.normalize("NFKC", " ".join(row)[:4096]) for row in rows]
+        for word in (word for line in lines for word in _STATED_UNIT.findall(line)):
             for quantity, known in _UNITS.items():
                 unit = known.get(word.casefold())
                 if unit and word != "min" and units.setdefault(quantity, unit) != unit:
@@ -93,6 +96,12 @@ class Preamble:
             for first, second in pairwise(firsts)
             if first in VICON_SECTIONS and re.fullmatch(r"[1-9]\d{0,5}([.,]\d+)?", second)
         ]
+        if rates:
+            units.setdefault("length", LENGTH_UNITS["mm"])
+        if "length" not in units and (
+            stated := re.search(r"(?i)length units? (\S+)", " ".join(lines))
+        ):
+            raise ValueError(f"the rows above state the unknown unit {quoted(stated[1])}")
         return cls(units, rates[-1] if rates else 0.0, _MOTIVE in firsts)
 
     def unit_among(self, known: object) -> Unit | None:
@@ -112,10 +121,10 @@ def _stacked(titles: list[str], above: Sequence[Sequence[str]]) -> list[str]:
     if not {"type", "name", ""} <= labelled.keys():
         return titles
     rows = (list(labelled[label]) + [""] * len(titles) for label in ("type", "name", ""))
-    has_body = "Rigid Body" in labelled["type"]
+    has_body = _BODY in map(str.casefold, labelled["type"])
     stacked = titles[:2]
     for title, kind, name, quantity in list(zip(titles, *rows, strict=False))[2:]:
         # A body's markers must not be taken for the body.
-        marker = has_body and kind != "Rigid Body"
+        marker = has_body and kind.casefold() != _BODY
         stacked.append(f"{name} {title} (marker)" if marker else f"{name}/{quantity}/{title}")
     return stacked
