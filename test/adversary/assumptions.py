@@ -194,7 +194,7 @@ def step_kinds(case):
             kind, before = "gap", None
         elif reset or least > case.config["motion"]["speed"] * seconds:
             kind, before = "jump", None
-        elif change * min(1, bounds.get("scale", 1)) > bounds.get("jolt", math.inf):
+        elif change * bounds.get("scale", 1) > bounds.get("jolt", math.inf):
             kind = "jolt"
         else:
             kind = "ordinary"
@@ -236,8 +236,8 @@ def _broken_row(case, kind, first, last, heading):
     if not heading:
         return None
     allowed = bounds.get("turn_per_metre", 0) * length + bounds.get("turn_per_second", 0) * seconds
-    if last.yaw is not None:
-        allowed += bounds.get("turn_per_radian", 0) * _apart(last.yaw, first.yaw)
+    turn = math.pi if last.yaw is None else _apart(last.yaw, first.yaw)
+    allowed += bounds.get("turn_per_radian", 0) * turn
     extra = bounds.get("jolt_turn", math.inf) if kind == "jolt" else 0
     if _apart(last.angle, first.angle) > allowed + extra + 1e-12:
         return "Heading's angle"
@@ -258,14 +258,11 @@ def _acceleration(case):
     bounds = case.config.get("odometry", {})
     if "acceleration" not in bounds:
         return
-    longest = ns(bounds["max_gap"])
-    free = [(first.taken + longest, last.taken) for first, last in pairwise(case.odometry)]
     for piece, following in pairwise(case.route.pieces):
         end = following.start
         if math.hypot(*piece.acceleration) > bounds["acceleration"]:
             yield f"too much before {end / SECOND}"
-        kicked = math.dist(piece.velocity_at(end), following.velocity) > 1e-12
-        if kicked and not any(first < end < last for first, last in free):
+        if math.dist(piece.velocity_at(end), following.velocity) > 1e-12:
             yield f"the velocity jumps at {end / SECOND}"
 
 

@@ -26,7 +26,7 @@ NEEDS = {
     "rejoin": ["escape", "outages", "radio"], "lies": ["faulty"],
     "heading": ["odometry"], "gaps": ["odometry"], "jumps": ["heading"],
     "jolt": ["heading"], "jolt_turn": ["jolt"], "odometry_yaw": ["heading"], "scale": ["odometry"],
-    "slack": ["odometry"], "turn_per_radian": ["odometry_yaw"], "acceleration": ["odometry"],
+    "slack": ["odometry"], "turn_per_radian": ["heading"], "acceleration": ["odometry"],
 }  # fmt: skip
 
 

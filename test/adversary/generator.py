@@ -72,8 +72,7 @@ def _route(dice, config, size, span, samples):
     if "F" not in motion:
         start[0] += 5e6 * dice.has("far")
         marks = dice.one(samples, range(*span, period), [*samples, *range(*span, period)])
-        kicks = wheels.kick_times(dice, config["odometry"], samples) if samples else set()
-        return routes.free_route(dice, config, start, span, marks or range(*span, period), kicks)
+        return routes.free_route(dice, config, start, span, marks or range(*span, period))
     states = routes.linear_states(dice, motion, start, (span[1] - span[0]) // period)
     if dice.chance(0.5):
         fastest = max(math.dist(*pair) for pair in pairwise(states)) / config["period"]
@@ -104,7 +103,7 @@ def _network(dice, config, around, form):
         for _ in range(dice.one(1, 1, 1, 2, 3) if name == "n0" else dice.one(0, 1, 1, 1, 2)):
             nodes[name]["sensors"] += _sensors(dice, config, around, form)
     for key in ("share_readings", "diffusion"):
-        if dice.chance(0.15):
+        if dice.chance(0.15) and not (tolerant and key == "share_readings"):
             config[key] = False
     if not tolerant:
         return []

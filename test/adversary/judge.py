@@ -58,7 +58,9 @@ def judge_results(case, out):
     if not records:
         return Verdict({"silence": "no set at all"}, breaches(case))
     ahead = case.period * (case.config["estimator"] in ("luenberger", "garcia"))
-    verdict = Verdict(void=breaches(case, min(record["time"] for record in records) - ahead))
+    # A node whose clock is off may leave out the run's first tick.
+    first_tick = None if "skew" in case.config else min(r["time"] for r in records) - ahead
+    verdict = Verdict(void=breaches(case, first_tick))
     liars = case.liars()
     for record in records:
         if record["node"] not in liars:

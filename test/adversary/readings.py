@@ -155,7 +155,8 @@ class Schedule:
         dice = self.dice
         if not dice.has("repeats") or not dice.chance(0.8 if plan.decoy else 0.15):
             return ()
-        last = stamp + self.period
+        # Much later, and a bag of little but bursts looks as if its clock stood still.
+        last = stamp + SECOND // 25
         if "latency" in self.channels[plan.channel]:
             last = plan.taken + self._lag(plan.channel, 1)
         return tuple(sorted({last, dice.randint(stamp, last)} - {stamp}))

@@ -10,18 +10,18 @@ from .case import SECOND, Piece, Route, ns
 from .dice import NEARLY, plus, scaled, turned, unit
 
 
-def free_route(dice, config, start, span, marks, kicks):
-    """Legs end on or between `marks`. Only at `kicks` may the velocity break `acceleration`."""
+def free_route(dice, config, start, span, marks):
+    """Legs end on or between `marks`."""
     most = config.get("odometry", {}).get("acceleration")
     velocities = _velocities(dice, config["motion"]["speed"] * NEARLY, len(start))
     turns = _turns(dice, config["motion"])
     rest = [0.0] * len(start)
     piece = Piece(span[0], start, next(velocities), rest, dice.uniform(-math.pi, math.pi), 0)
     pieces = []
-    for first, last in pairwise(sorted({*_leg_ends(dice, span, marks), *kicks})):
+    for first, last in pairwise(sorted(set(_leg_ends(dice, span, marks)))):
         state, velocity, yaw = piece.state_at(first), piece.velocity_at(first), piece.yaw_at(first)
         wanted, turning = next(velocities), next(turns)
-        if most is None or first in kicks:
+        if most is None:
             piece = Piece(first, state, wanted, rest, yaw, turning)
         else:
             change = plus(wanted, velocity, -1)

@@ -11,8 +11,10 @@ def sensor_settings(dice, config, around):
     """The model of one sensor, for a target near the state `around`."""
     size = len(around)
     kinds = ["linear"] if size in (1, 4) else ["range", "range", "position", "linear"]
-    if size == 2:
+    has_yaw = size == 2 and "F" not in config["motion"]
+    if has_yaw and config["estimator"] == "tight":
         kinds += [kind for kind in ("bearing", "pose") * 3 if dice.has(kind)]
+    if size in (2, 3):
         kinds += ["range"] * 6 * dice.has("means")
     kind = dice.choice(kinds)
     bound = dice.between(0.0005, 0.3)
@@ -29,7 +31,7 @@ def sensor_settings(dice, config, around):
         settings["H"] = [dice.direction(size) for _ in range(dice.one(1, 1, 2))]
     elif kind == "pose":
         settings["yaw_bound"] = dice.between(0.001, 0.5)
-    if size == 2 and dice.has("offset") and kind != "linear" and dice.chance(0.8):
+    if has_yaw and dice.has("offset") and kind != "linear" and dice.chance(0.8):
         settings["offset"] = scaled(dice.direction(2), dice.between(0.05, 1.5))
     if kind in ("position", "pose") and dice.has("sigmas"):
         settings["sigmas"] = dice.one(1, 3)

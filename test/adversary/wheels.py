@@ -1,7 +1,6 @@
 """Odometry that is as wrong about a route as each kind of step allows."""
 
 import math
-from itertools import pairwise
 
 from .case import SECOND, Sample, ns
 from .dice import HAIR, NEARLY, plus, scaled, turned, unit
@@ -29,8 +28,9 @@ def odometry_bounds(dice, period, speed):
         "acceleration": {"acceleration": speed / period * dice.between(0.03, 3)},
         "delay": {"delay": dice.one(0, 0.037, -0.05, 0.25)},
     }
+    with_yaw = dice.has("turn_per_radian") and dice.chance(0.8)
     for feature, keys in optional.items():
-        if dice.has(feature):
+        if dice.has(feature) or (feature == "odometry_yaw" and with_yaw):
             bounds |= keys
     return bounds
 
@@ -49,13 +49,6 @@ def sample_times(dice, bounds, period, end):
             step = min(usual * dice.randint(2, 9), longest)
         times.append(times[-1] + step)
     return times
-
-
-def kick_times(dice, bounds, times):
-    """Instants at which a gap has lasted too long for any bound on acceleration."""
-    longest = ns(bounds["max_gap"])
-    gaps = [(first + longest + 1, last) for first, last in pairwise(times)]
-    return {dice.one(first, dice.randrange(first, last)) for first, last in gaps if first < last}
 
 
 class Wheels:
@@ -124,7 +117,7 @@ class Wheels:
         if "jolt" not in self.bounds or self.velocity is None:
             return "jolt" in self.bounds
         change = math.dist(self.velocity, self._velocity(last, sample))
-        return change * min(1, self.bounds["scale"]) * NEARLY > self.bounds["jolt"]
+        return change * self.bounds["scale"] * NEARLY > self.bounds["jolt"]
 
     def _step(self, last, time, knocked):
         dice, bounds = self.dice, self.bounds
@@ -144,7 +137,7 @@ class Wheels:
         allowed, angle = 0, last.angle + knock
         for _ in range(40 if self.rates[2] and self.with_yaw else 1):
             yaw = self._sample(time, began, angle, slip, yaw_error).yaw
-            turn = abs(math.remainder(yaw - last.yaw, math.tau)) if self.with_yaw else 0
+            turn = abs(math.remainder(yaw - last.yaw, math.tau)) if self.with_yaw else math.pi
             allowed = max(0, (fixed + self.rates[2] * turn) * NEARLY - HAIR)
             angle = last.angle + knock + share * allowed
         way = last.angle + self.late * side * allowed
