@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import sys
 from itertools import groupby
@@ -168,6 +169,36 @@ def test_every_miss_is_listed_and_shown_although_the_run_is_thinned(page, monkey
     assert (min(band), max(band)) == pytest.approx((min(areas), max(areas)))
 
 
+def test_the_guess_the_arc_a_missed_heading_and_the_suspect(page):
+    body = "zones.robot_radius=0", "zones.footprint=[[0.4, 0], [-0.2, 0.2], [-0.2, -0.2]]"
+    run = page.simulate("warehouse", "steps=30", "simulation.broken.start=0", *body)
+    *lines, last, ahead = (page.folder / "truth.csv").read_text().splitlines()
+    (page.folder / "truth.csv").write_text(
+        "\n".join([*lines, f"{last.rpartition(',')[0]},3", ahead])
+    )
+    page.open()
+    level, text = page.verdict
+    assert level == "bad"
+    assert re.match(r"8 of \d+ arcs missed the heading", text)
+    assert "Node n3 seems faulty" in text
+    assert page.table("events")[0][:4] == ["2.900", "miss of the heading", "0.100", "8"]
+    assert f"{run.summary['mean_pose_error']:.3g} m\nmean error of the guess" in page["tiles"].text
+    assert "arc − truth (°)" in page.texts("#series text")  # noqa: RUF001
+    Select(page["node"]).select_by_visible_text("n8")
+    page["slider"].send_keys(Keys.END)
+    script = "return Object.fromEntries(arguments[0].data.map((t) => [t.name, [t.x, t.y]]))"
+    drawn, shown = page.run(script, page["map"]), list(run.sets())[-1]
+    points = {
+        name: np.array(drawn[name], dtype=float).T - shown.pose[:2]
+        for name in ("guess", "yaw", "arc", "footprint")
+    }
+    assert np.abs(points["guess"]).max() < 1e-5
+    spokes = np.array([points["yaw"][1], points["footprint"][0], *points["arc"][[1, -3]]])
+    assert np.arctan2(*spokes.T[::-1]) == pytest.approx(
+        [shown.pose[2], shown.pose[2], *shown.heading], abs=1e-4
+    )
+
+
 def test_a_drone_with_outliers_from_above_and_from_the_side(page):
     run = page.simulate("drone", "steps=20", "outliers.budget=1")
     page.open()
@@ -223,7 +254,7 @@ def test_an_epoch_log_without_truth_that_proves_an_assumption_false(page, tmp_pa
     ticks = len(list(groupby(recovering)))
     (event,) = page.table("events")
     assert event[:4] == ["1.280", "recovery", f"{ticks * 0.128:.3f}", str(len(recovering))]
-    assert "against the sets' centres" in page.texts("figcaption")[0]
+    assert "against the guesses" in page.texts("figcaption")[0]
     assert not page["relative"].is_displayed()
 
 

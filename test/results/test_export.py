@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
 from scipy.spatial import ConvexHull
+from scipy.spatial.transform import Rotation
 
 from zono_diffusion.cli.main import main
 
@@ -66,19 +67,19 @@ def test_a_folder_gets_every_node_and_the_truth(run, tmp_path):
     assert command("export", run, "--out", tmp_path / "tum") == 0
     names = " ".join(sorted(path.name for path in (tmp_path / "tum").iterdir()))
     assert re.fullmatch(r"center_a.tum center_truth.tum center_x_b_i_\w+.tum truth.tum", names)
-    expected = [[each["time"], *each["center"], 0, 0, 0, 0, 1] for each in sets_of(run, "a")]
+    expected = [[each["time"], *each["pose"], 0, 0, 0, 0, 1] for each in sets_of(run, "a")]
     assert np.loadtxt(tmp_path / "tum" / "center_a.tum").tolist() == expected
 
 
 @pytest.mark.skipif(not shutil.which("evo_ape"), reason="evo is not installed")
-def test_evo_finds_the_error_of_the_centres(run, tmp_path):
+def test_evo_finds_the_error_of_the_guesses(run, tmp_path):
     assert command("export", run, "--out", tmp_path) == 0
     words = ["evo_ape", "tum", tmp_path / "truth.tum", tmp_path / "center_a.tum"]
     # evo keeps its settings in the home folder.
     environment = os.environ | {"HOME": str(tmp_path), "MPLBACKEND": "Agg"}
     output = subprocess.run(words, env=environment, capture_output=True, text=True, check=True)
     truth = np.loadtxt(run / "truth.csv", delimiter=",", skiprows=1)[:25, 1:]
-    errors = np.linalg.norm([each["center"] for each in sets_of(run, "a")] - truth, axis=1)
+    errors = np.linalg.norm([each["pose"] for each in sets_of(run, "a")] - truth, axis=1)
     mean = float(re.search(r"mean\s+(\S+)", output.stdout)[1])
     assert mean == pytest.approx(errors.mean(), abs=1e-6)
 
@@ -88,8 +89,26 @@ def test_a_file_gets_one_node_with_exact_stamps(tmp_path):
     (tmp_path / "network.yaml").write_text(PLANE)
     assert command("replay", tmp_path / "network.yaml", tmp_path, "--out", tmp_path / "run") == 0
     assert command("export", tmp_path / "run", "--out", tmp_path / "b.tum", "--node", "truth") == 0
-    x, y = sets_of(tmp_path / "run", "truth")[0]["center"]
+    x, y = sets_of(tmp_path / "run", "truth")[0]["pose"]
     assert (tmp_path / "b.tum").read_text() == f"1700000000.123456789 {x} {y} 0.0 0 0 0 1\n"
+
+
+def test_the_yaw_becomes_a_rotation_and_an_estimator_without_a_guess_gives_centres(tmp_path):
+    assert command("simulate", "warehouse", "--set", "steps=20", "--out", tmp_path / "run") == 0
+    assert command("export", tmp_path / "run", "--out", tmp_path) == 0
+    truth = np.loadtxt(tmp_path / "run" / "truth.csv", delimiter=",", skiprows=1)
+    for name, pose in (
+        ("center_n1", sets_of(tmp_path / "run", "n1")[-1]["pose"]),
+        ("truth", truth[-1, 1:]),
+    ):
+        row = np.loadtxt(tmp_path / f"{name}.tum")[-1]
+        assert [*row[1:3], Rotation.from_quat(row[4:]).as_rotvec()[2]] == pytest.approx(list(pose))
+    assert command("simulate", "--set", "steps=1", "--out", tmp_path / "other") == 0
+    assert command("export", tmp_path / "other", "--out", tmp_path / "n1.tum") == 0
+    assert (
+        np.loadtxt(tmp_path / "n1.tum")[1:3].tolist()
+        == sets_of(tmp_path / "other", "n1")[0]["center"]
+    )
 
 
 def test_each_target_has_its_files(tmp_path, capsys):
@@ -97,7 +116,7 @@ def test_each_target_has_its_files(tmp_path, capsys):
     assert command("export", run, "--out", tmp_path / "one.tum") == 2
     assert "several targets" in capsys.readouterr().err
     assert command("export", run, "--out", tmp_path / "tum") == 0
-    right = [each["center"] for each in sets_of(run, "a") if each["target"] == "right"]
+    right = [each["pose"] for each in sets_of(run, "a") if each["target"] == "right"]
     assert np.loadtxt(tmp_path / "tum" / "center_a.right.tum")[:, 1:4].tolist() == right
     assert (tmp_path / "tum" / "truth.left.tum").is_file()
 
@@ -106,7 +125,9 @@ def test_the_markers_outline_every_set(run, tmp_path):
     assert command("export", run, "--out", tmp_path / "run.mcap") == 0
     assert [path.name for path in tmp_path.iterdir()] == ["run.mcap"]
     markers = list(markers_of(tmp_path / "run.mcap"))
-    drawn = [(time, marker) for time, marker in markers if marker.ns == "../b <i>"]
+    drawn = [
+        (time, marker) for time, marker in markers if (marker.ns, marker.id) == ("../b <i>", 0)
+    ]
     for (time, marker), each in zip(drawn, sets_of(run, "../b <i>"), strict=True):
         assert (time, marker.header.frame_id) == (round(each["time"] * 1e9), "map")
         ring = np.array([*each["polygon"], each["polygon"][0]])
@@ -123,7 +144,7 @@ def test_ros_decodes_the_markers(run, tmp_path):
     with AnyReader([tmp_path / "run.mcap"]) as bag:
         _, _, data = next(bag.messages())
     markers = serialization.deserialize_message(bytes(data), MarkerArray).markers
-    assert {marker.ns: marker.type for marker in markers} == {
+    assert {marker.ns: marker.type for marker in markers if marker.id == 0} == {
         "a": Marker.LINE_STRIP,
         "sensors": Marker.CUBE_LIST,
         "sensor names": Marker.TEXT_VIEW_FACING,

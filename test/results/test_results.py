@@ -136,13 +136,19 @@ def test_numbers_stamps_and_names_come_back_exactly(tmp_path):
     generators = random.normal(size=(200, 2)) * 10.0 ** random.integers(-20, 20, (200, 1))
     region, name = Zonotope(np.array([5e6 + 0.1, -1 / 3]), generators), 'Küche/"a", \\b 🤖'
     writer = ResultWriter(tmp_path, start)
-    writer.estimate(Estimate(Origin(name, name, "map", ""), 1, Status.RECOVERING, 0, region))
-    writer.truth(1, name, region.center, 2)
+    angles = {"pose": (5e6, 1e-7, -3.0), "heading": (3.0, 10 / 3)}
+    writer.estimate(
+        Estimate(Origin(name, name, "map", ""), 1, Status.RECOVERING, 0, region, **angles)
+    )
+    writer.truth(1, name, region.center, 2, -1 / 7)
+    writer.truth(2, "other", region.center, 2, np.nan)
     writer.summary(SUMMARY)
     run = RunFolder(tmp_path)
     (found,) = run.sets()
     assert (found.stamp, found.node, found.target) == (start + 1, name, name)
     assert found.status == "recovering"
+    assert {"pose": found.pose, "heading": found.heading} == angles
+    assert {key: yaws.values.tolist() for key, yaws in run.true_yaw().items()} == {name: [[-1 / 7]]}
     assert (found.generators == generators).all()
     assert (found.polygon == region.outline.vertices).all()
     assert run.truth()[name].stamps.tolist() == [start + 1]
@@ -174,6 +180,32 @@ def test_residuals_leave_out_only_the_readings_that_say_nothing(tmp_path):
     writer.summary(SUMMARY)
     found = [(*r.stamps, *r.residuals, *r.bounds) for r in RunFolder(tmp_path).residuals()]
     assert found == [(0, 0.5, 1), (2 * spec.period_ns, -0.25, 2)]
+
+
+def test_residuals_are_taken_where_the_sensor_sits_and_across_the_seam_of_angles(tmp_path):
+    sensors = [
+        {"name": "range", "anchor": [-5, 0], "bound": 0.5},
+        {"name": "bearing", "type": "bearing", "anchor": [5, 0], "bound": 0.1},
+        {"name": "pose", "type": "pose", "bound": 0.5, "yaw_bound": 0.2},
+    ]
+    network = {
+        "workspace": [[-9, 9]] * 2,
+        "motion": {"speed": 1},
+        "sensor_defaults": {"offset": [1, 0]},
+    }
+    (tmp_path / "robot.yaml").write_text(
+        json.dumps(network | {"nodes": {"a": {"sensors": sensors}}})
+    )
+    spec, writer = load_config(tmp_path / "robot.yaml").spec, ResultWriter(tmp_path)
+    # Between two ticks the robot stands at the origin and faces west, so its sensors are at x = -1.
+    readings = {"range": [4.25], "bearing": [-np.pi + 0.03], "pose": [-1.1, 0.2, np.pi - 0.05]}
+    residuals, middle = Residuals(spec, "", writer), np.array([spec.period_ns // 2])
+    residuals.add({name: Series(middle, np.array([row])) for name, row in readings.items()})
+    path = RecentPath("truth", dict.fromkeys((0, spec.period_ns), np.zeros(2)))
+    residuals.flush(path, {0: 3.0, spec.period_ns: -3.0})
+    writer.summary(SUMMARY)
+    found = {record.sensor: record.residuals.tolist() for record in RunFolder(tmp_path).residuals()}
+    assert found == {"range": [0.25], "bearing": [0.03], "pose": [-0.1, 0.2, -0.05]}
 
 
 FIRST_FORMAT = ROOT / "test" / "release" / "results_version_1"
@@ -215,6 +247,8 @@ def test_every_field_of_the_first_format_is_still_written(tmp_path):
         ("sets.jsonl", '"time": 0.1,', '"time": 0.1', "sets.jsonl.*2.*damaged"),
         ("sets.jsonl", "guaranteed", "certain", "sets.jsonl.*1.*certain"),
         ("sets.jsonl", '"amcl"', '"other"', "'other' is missing"),
+        ("sets.jsonl", '"node"', '"heading": [2, 1], "node"', "sets.jsonl.*1.*not an arc"),
+        ("sets.jsonl", '"node"', '"pose": [2], "node"', "sets.jsonl.*1.*wrong size"),
         ("truth.csv", "0.2,", "0.2,nan,", "truth.csv.*4.*cells"),
         ("zones.jsonl", '"distance"', '"gap"', "zones.jsonl.*1.*'distance' is missing"),
     ],

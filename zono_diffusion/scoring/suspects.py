@@ -60,20 +60,18 @@ def _agreed(votes: Mapping[str, float], name: str, judges: list[str], faulty: in
 
 def warnings_of(summary: Mapping[str, Any]) -> list[str]:
     """Sentences on the suspect nodes and the crowded sensors of a summary of any release."""
-    warnings = [
-        f"node {name} seems faulty, say {listed(found['by'])}, "
-        f"at {100 * found['share']:.0f} % of the ticks"
-        + f": {found['reason']}"
-        * bool(found["reason"])
-        for name, found in summary.get("suspects", {}).items()
-        if found["agreed"]
-    ]
-    crowded = [
-        f"{name} ({100 * share:.0f} %)" for name, share in summary.get("crowded", {}).items()
-    ]
-    if crowded:
+    warnings, crowded = [], dict(summary.get("crowded", {}))
+    for name, found in summary.get("suspects", {}).items():
+        if found["agreed"]:
+            who = f"say {listed(found['by'])}, at {100 * found['share']:.0f} % of the ticks"
+            reason = f": {found['reason']}" if found["reason"] else ""
+            warnings.append(f"node {name} seems faulty, {who}{reason}")
+            # The guarantee does not rest on these.
+            for sensor in summary["scene"]["sensors"][name]:
+                crowded.pop(sensor, None)
+    if shares := [f"{name} ({100 * share:.0f} %)" for name, share in crowded.items()]:
         warnings.append(
-            f"readings of {listed(crowded)} crowd their bounds, so the guarantee may soon fail; "
+            f"readings of {listed(shares)} crowd their bounds, so the guarantee may soon fail; "
             "check those sensors, or calibrate again"
         )
     return warnings

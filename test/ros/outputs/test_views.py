@@ -106,7 +106,7 @@ def test_markers_keep_the_rules_of_rviz(sample, status):
 def test_a_solid_is_drawn_closed(name):
     sample = Sample(name)
     region = sample.estimate.region
-    _, solid = SetPainter(sample.config, sample.estimate.node).markers(sample.estimate).markers
+    solid = SetPainter(sample.config, sample.estimate.node).markers(sample.estimate).markers[1]
     assert solid.type == Marker.TRIANGLE_LIST
     assert (solid.scale.x, solid.scale.y, solid.scale.z) == (1, 1, 1)
     corners = extreme_points(sample.estimate, 3)

@@ -48,6 +48,9 @@ _PARAMETERS = ("config", "overrides", "node", DEFAULT_TOPICS, _REPORTS, "use_sim
 class ObserverNode(Node):
     """It joins a group or founds one. Call `connect` once the group is complete."""
 
+    # rclpy also destroys a node whose constructor has raised.
+    _is_built = False
+
     def __init__(self, config: Config, name: str, group: Group | None, **options: Any) -> None:
         super().__init__(ros_name(name), **options)
         declare_config(self)
@@ -84,6 +87,7 @@ class ObserverNode(Node):
         if not (isinstance(seconds, int | float) and 0.02 <= seconds <= 1):
             raise InputError(f"the parameter {_REPORTS} must be the {_REPORTS_HELP}")
         every(self, seconds, self._upkeep)
+        self._is_built = True
 
     def connect(self) -> None:
         for target, station in self._stations.items():
@@ -92,8 +96,9 @@ class ObserverNode(Node):
                 self._connect(sender, target, ear)
 
     def destroy_node(self) -> None:
-        self.group.now()
-        self._reporter.publish_last()
+        if self._is_built:
+            self.group.now()
+            self._reporter.publish_last()
         super().destroy_node()
 
     def _new_observer(self, target: str, now: int) -> Observer:
