@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
@@ -35,6 +35,7 @@ _HORIZON = 1
 _LEAST_PATH = 8
 # The frame's angle is smoothed over each of these lengths, and the best is kept.
 _BASELINES = (0.1, 0.3, 1, 3, 10, 30)
+_UNSMOOTHED = 1e-4
 # Rates are taken over this many seconds, which jitter hardly changes, and this much is added.
 _RATE_WINDOW, _RATE_MARGIN = 0.2, 1.5
 # A jolt is taken to turn the frame as much as this many ordinary steps.
@@ -112,8 +113,14 @@ def fit_turn_rate(paths: Paths) -> float:
     return _RATE_MARGIN * float(max(rates, default=0.0)) or DEFAULT_TURN_RATE
 
 
-def fit_odometry(paths: Paths, speed: float, width: float, heading: bool) -> OdometryBounds | None:
-    """None if the paths are too short to tell. `width` is that of a range's error bounds."""
+def fit_odometry(
+    paths: Paths, speed: float, width: float, heading: bool, jitter: bool = True
+) -> OdometryBounds | None:
+    """None if the paths are too short to tell. `width` is that of a range's error bounds.
+
+    Without `jitter` there is no slack and the least yaw error, and the rates are higher. That is
+    better where each tick's readings alone make a small set.
+    """
     least = OdometryBounds(_LEAST_DRIFT, _LEAST_CREEP * speed, default_gap([o for o, _ in paths]))
     stretches = [s for path in paths for s in _stretches(*path, speed, least.max_gap)]
     if not stretches:
@@ -122,7 +129,8 @@ def fit_odometry(paths: Paths, speed: float, width: float, heading: bool) -> Odo
     stretches = [replace(each, reported=scale * each.reported) for each in stretches]
     least = replace(least, scale=scale, acceleration=_acceleration(stretches))
     totals = np.sum([each.efforts.sum(axis=0) for each in stretches], axis=0)
-    distance = _with_errors(least, [_overshoot(each) for each in stretches], totals, width)
+    with_errors = partial(_with_errors, least, totals=totals, width=width, jitter=jitter)
+    distance = with_errors([_overshoot(each) for each in stretches])
     if not heading:
         return distance
     if totals[0] < _LEAST_PATH * width:
@@ -130,10 +138,11 @@ def fit_odometry(paths: Paths, speed: float, width: float, heading: bool) -> Odo
     changes = np.concatenate([each.velocity_changes for each in stretches])
     jolts = None, float(np.quantile(changes, _SMOOTH_SHARE))
     bias, fits = _yaw_bias(stretches), []
-    for baseline, jolt in product(_BASELINES, jolts):
+    baselines = _BASELINES if jitter or bias is None else [_UNSMOOTHED]
+    for baseline, jolt in product(baselines, jolts):
         angles = [each.angles(baseline * width, totals, bias) for each in stretches]
         slips = [_slip(*each, jolt) for each in zip(stretches, angles, strict=True)]
-        fit = _with_turns(_with_errors(least, slips, totals, width), stretches, angles, bias, totals)
+        fit = _with_turns(with_errors(slips), stretches, angles, bias, totals)
         jolted = 0.0
         if jolt is not None:
             turn = _JOLT_STEPS * _turn_rates(fit) @ totals / len(changes)
@@ -152,16 +161,16 @@ def _doubt(bounds: OdometryBounds, totals: Floats, width: float, sees_yaw: bool)
     horizon, turning = _HORIZON * width, _turn_rates(bounds) @ totals / totals[0]
     slip = bounds.drift + bounds.creep * totals[1] / totals[0] + 2 * bounds.slack / horizon
     if sees_yaw:
-        return float(slip + 2 * bounds.yaw_error + turning * horizon / 2)
+        return float(slip + 4 * bounds.yaw_error + turning * horizon / 2)
     return float(2 * slip + math.sqrt(width * turning) + turning * horizon / 2)
 
 
 def _with_errors(
-    least: OdometryBounds, tables: Sequence[Floats], totals: Floats, width: float
+    least: OdometryBounds, tables: Sequence[Floats], totals: Floats, width: float, jitter: bool
 ) -> OdometryBounds:
     """From rows of metres, seconds and what they leave unexplained."""
     rows = np.concatenate(tables)
-    terms = np.column_stack([rows[:, :2], np.full(len(rows), 2.0)])
+    terms = np.column_stack([rows[:, :2], np.full(len(rows), 2.0 * jitter)])
     costs = np.append(totals[:2] / max(totals[0], 1e-9) * _HORIZON * width, 2)
     floors = np.array([least.drift, least.creep, 0]) / _MARGIN
     drift, creep, slack = _MARGIN * _rates(terms, rows[:, 2] - _TOLERANCE * width, costs, floors)

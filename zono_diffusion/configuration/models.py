@@ -26,7 +26,7 @@ ODOMETRY_KEYS = (*_ODOMETRY_BOUNDS, *SOURCE_KEYS)
 _MODEL_KEYS = {
     "linear": ("H", "bound"),
     "range": ("anchor", "bound", "error", "error_per_metre", "scale", "bias", "means"),
-    "bearing": ("anchor", "bound", "error", "bias"),
+    "bearing": ("anchor", "bound", "error", "bias", "miss"),
     "position": ("bound", "sigmas"),
     "pose": ("bound", "sigmas", "yaw_bound"),
 }
@@ -144,8 +144,9 @@ def _bearing(sensor: Section, _: Geometry) -> SensorModel:
     if len(anchor) not in (2, 3):
         raise sensor["anchor"].error(f"expected x, y and perhaps z, not {len(anchor)} numbers")
     error, bias = _error_interval(sensor, "bearing"), sensor.at("bias", 0).number()
+    miss = sensor.at("miss", 0).number(0)
     with sensor.value.blamed():
-        return BearingSensor(anchor[:2], error, bias=bias)
+        return BearingSensor(anchor[:2], error, bias=bias, miss=miss)
 
 
 def _pose(sensor: Section, _: Geometry) -> SensorModel:

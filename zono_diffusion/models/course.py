@@ -9,8 +9,9 @@ from zono_diffusion.models.stamps import to_seconds
 from zono_diffusion.models.time_doubt import TimeDoubt
 from zono_diffusion.sets.step import UNKNOWN_TURN, Step, Stride
 
-Mount = tuple[float, float]
-CENTRED = 0.0, 0.0
+# A sensor's offset, ahead and to the left, and how far its readings may miss beyond their bounds.
+Mount = tuple[float, float, float]
+CENTRED = 0.0, 0.0, 0.0
 # For the guess: the deviation of the change of velocity in a second, as a share of the top speed,
 # and the same for the position and the yaw where nothing tracks their rates.
 _SWERVE, _ROAM = 0.3, 0.25

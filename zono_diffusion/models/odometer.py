@@ -75,7 +75,7 @@ class Odometer(Course):
 
     def steps(self, start: Place, end: Place) -> list[Step]:
         free = self._free(to_seconds(end.stamp - start.stamp))
-        if not self.trail.stamps or start == end:
+        if start == end:
             return [self._step_by(free)]
         samples, find = self.trail.samples, self.trail.find
         before, after = find(start.sample), find(end.sample)
@@ -143,7 +143,7 @@ class Odometer(Course):
 
     def _fix_of(self, place: Place) -> _Fix | None:
         if not place.on_sample:
-            return self._fix(place.stamp, EXACT)
+            return self._fix(place.stamp, EXACT) if self.trail.stamps else None
         index = self.trail.find(place.stamp)
         return None if index is None else _Fix(index, Leg(0j, 0.0, 0.0), 0j)
 

@@ -17,10 +17,16 @@ class SensorModel(ABC):
     size: int = 1
     # Where it sits on a planar robot: ahead of the origin, and to its left.
     offset: tuple[float, float] = (0.0, 0.0)
+    # How far from there, in metres, a reading may seem to be taken.
+    miss: float = 0.0
     # Whether its constraints bound an angle.
     reads_angles: bool = False
     # Where an error of zero lies between the lower and the upper bound of a row, from 0 to 1.
     lean: float = 0.5
+
+    @property
+    def mount(self) -> tuple[float, float, float]:
+        return *self.offset, self.miss
 
     @property
     def needs_heading(self) -> bool:

@@ -29,6 +29,7 @@ class SensorIntake:
     def __init__(self, spec: NetworkSpec, name: str, index: int, health: Health) -> None:
         self._spec, self._name, self._index, self._health = spec, name, index, health
         self._model = model = spec.sensors[name]
+        self._mount = model.mount
         self._skew = spec.skew_doubt
         self._on_grid_only = spec.motion.speed is None
         self._seen: dict[int, None] = {}
@@ -69,7 +70,7 @@ class SensorIntake:
             self._recent.pop()
         if len(self._recent) < min(self._averaged.means):
             return None
-        return Recent(self._averaged.mean_bounds, self._averaged.offset, tuple(self._recent))
+        return Recent(self._averaged.mean_bounds, self._averaged.mount, tuple(self._recent))
 
     def rows(
         self,
@@ -113,7 +114,7 @@ class SensorIntake:
         if self._averaged:
             distances = self._averaged.distances(values[:, 0]).tolist()
             self._recent.extendleft((s, doubt, d) for s, d in zip(listed, distances, strict=True))
-        return Rows.of_sensor(keys, table, doubt, self._model.offset), span
+        return Rows.of_sensor(keys, table, doubt, self._mount), span
 
     def _constraints(self, stamps: Integers, values: Floats) -> tuple[Integers, Floats]:
         return keyed_rows(stamps, self._index, self._model.constraints(to_times(stamps), values))

@@ -39,8 +39,8 @@ class Origin(NamedTuple):
 
 
 STAMP, SENSOR, PART = 0, 1, 2
-# The columns of traits: those of a TimeDoubt, then those of the sensor's offset.
-EARLY, LATE, MOUNT, TRAITS = 0, 1, slice(2, 4), 4
+# The columns of traits: those of a TimeDoubt, then those of a Mount.
+EARLY, LATE, MOUNT, TRAITS = 0, 1, slice(2, 5), 5
 
 
 class Rows(NamedTuple):
@@ -90,8 +90,10 @@ class Rows(NamedTuple):
         if self.traits is None:
             return ((stamp, EXACT, CENTRED) for stamp in stamps)
         return (
-            (stamp, TimeDoubt(int(early), int(late)), (ahead, left))
-            for stamp, (early, late, ahead, left) in zip(stamps, self.traits.tolist(), strict=True)
+            (stamp, TimeDoubt(int(early), int(late)), (ahead, left, miss))
+            for stamp, (early, late, ahead, left, miss) in zip(
+                stamps, self.traits.tolist(), strict=True
+            )
         )
 
 

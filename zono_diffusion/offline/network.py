@@ -118,7 +118,8 @@ class Network:
     def _started(self, name: str) -> Observer:
         # A slow clock must not start the run with a tick before its beginning.
         now = max(self._now_of(name), 0)
-        return Observer(self.spec, name, now, self._target, self.health[name])
+        first_tick = now - now % self.spec.period_ns
+        return Observer(self.spec, name, first_tick, self._target, self.health[name])
 
     def _apply_outages(self) -> None:
         outages = self._faults.outages

@@ -34,21 +34,22 @@ class Stride(NamedTuple):
     slip: float = 0.0
     wander: float = 0.0
 
-    def mounted(self, ahead: float, left: float) -> "Stride":
-        """On to a sensor that sits this far from the robot's origin."""
+    def mounted(self, ahead: float, left: float, miss: float) -> "Stride":
+        """On to a sensor that sits this far from the robot's origin, give or take `miss`."""
         lever = complex(ahead, left) * cmath.rect(1, self.yaw)
         length = abs(lever) * (1 + 1e-12)
         arm, radius = (lever, length * self.turn) if self.turn < 1 else (0j, length)
         return Stride(
-            self.distance + length,
+            self.distance + length + miss,
             self.arm_x + arm.real,
             self.arm_y + arm.imag,
-            self.radius + radius + 1e-12 * length,
+            self.radius + radius + 1e-12 * length + miss,
             self.turn,
             self.yaw,
             self.likely_x + lever.real,
             self.likely_y + lever.imag,
-            *self[8:],
+            self.seconds,
+            self.slip + (miss / 4) ** 2,
         )
 
 

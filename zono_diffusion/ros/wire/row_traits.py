@@ -25,7 +25,7 @@ def spelled_out(rows: Rows, speed: float) -> Rows:
     # Whole microseconds outward, which seconds in a double carry exactly enough.
     seconds = np.ceil(rows.traits[:, [EARLY, LATE]] / 1e3) / 1e6
     roam = speed * seconds.max(axis=1)
-    widen(table, (roam + np.hypot(*rows.traits[:, MOUNT].T)) * (table[:, KIND] < BEARING))
+    widen(table, (roam + np.hypot(*rows.traits[:, MOUNT].T[:2])) * (table[:, KIND] < BEARING))
     padding = [0.0] * (table.shape[1] - VECTOR.start - 1)
     for row in (rows.keys[:, PART] == 0).nonzero()[0].tolist():
         (early, late), mount = seconds[row].tolist(), rows.traits[row, MOUNT].tolist()
@@ -34,7 +34,7 @@ def spelled_out(rows: Rows, speed: float) -> Rows:
             extra.append([DOUBT, -early, late, roam[row], *padding])
         if any(mount):
             keys.append([*rows.keys[row, :PART], _PARTS[OFFSET]])
-            extra.append([OFFSET, 0.0, 0.0, *mount])
+            extra.append([OFFSET, 0.0, mount[2], *mount[:2]])
     return Rows(np.vstack([rows.keys, *keys]), np.vstack([table, *extra]))
 
 
@@ -44,8 +44,8 @@ def gathered(rows: Rows) -> Rows:
     found: dict[tuple[int, int], list[float]] = {}
     for key, row in zip(rows.keys[extra].tolist(), rows.table[extra].tolist(), strict=True):
         traits = found.setdefault((key[0], key[1]), [0.0] * (TRAITS + 1))
-        if row[KIND] == OFFSET and len(row[VECTOR]) == 2:
-            traits[MOUNT] = row[VECTOR]
+        if row[KIND] == OFFSET and len(row[VECTOR]) == 2 and row[UPPER] >= 0:
+            traits[MOUNT] = *row[VECTOR], row[UPPER]
         elif (
             row[KIND] == DOUBT
             and -_LONGEST_DOUBT <= row[LOWER] <= 0 <= row[UPPER] <= _LONGEST_DOUBT
@@ -58,7 +58,7 @@ def gathered(rows: Rows) -> Rows:
     listed = [found.get((key[0], key[1]), [0.0] * (TRAITS + 1)) for key in keys.tolist()]
     if not listed:
         return Rows(keys, table)
-    widened = np.array([each[TRAITS] + math.hypot(*each[MOUNT]) for each in listed])
+    widened = np.array([each[TRAITS] + math.hypot(*each[MOUNT][:2]) for each in listed])
     rounding = ROUNDING_MARGIN * (np.abs(table[:, [LOWER, UPPER]]).sum(axis=1) + np.abs(widened))
     widen(table, (rounding - widened) * (table[:, KIND] < BEARING))
     return Rows(keys, table, np.array(listed)[:, :TRAITS])
