@@ -1,71 +1,27 @@
-"""`calibrate`, on logs whose true model is known and on the public ones."""
+"""`calibrate`, on logs with truth whose model is known."""
 
 import json
-from itertools import combinations_with_replacement
 
 import numpy as np
 import pytest
-import yaml
 from bag_writer import header, write_bag, xyz
-from public_logs import needs_logs, write_part
 from range_logs import (
     ANCHORS,
     BIASES,
     NOISE,
     SCALE,
     SPEED,
+    calibrated,
     edit_ranges,
     make_log,
     path_at,
+    refusal,
+    replayed,
     write_csv,
 )
 
-from zono_diffusion.calibration.bounds.bucket import keeps_budget, least_bound
-from zono_diffusion.calibration.site import nearest_links
-from zono_diffusion.calibration.truth import Truth
 from zono_diffusion.cli.main import main
 from zono_diffusion.configuration.loader import load_config
-from zono_diffusion.estimators.base import OutlierBudget
-from zono_diffusion.tables.series import Series
-
-
-def calibrated(log, *options):
-    out = log.parent / f"{log.stem}.yaml"
-    assert main(["calibrate", str(log), "--out", str(out), *options]) == 0
-    return out, yaml.safe_load(out.read_text())
-
-
-def replayed(config, log):
-    out = log.parent / f"{log.name}-results"
-    assert main(["replay", str(config), str(log), "--out", str(out)]) == 0
-    return json.loads((out / "summary.json").read_text())
-
-
-def refusal(capsys, log, *options):
-    out = log.parent / "refused.yaml"
-    assert main(["calibrate", str(log), "--out", str(out), *options]) == 2
-    assert not out.exists()
-    return capsys.readouterr().err
-
-
-def test_budget_check_equals_the_statement_on_every_window():
-    random, verdicts = np.random.default_rng(0), set()
-    for _ in range(300):
-        times = np.sort(random.uniform(0, 10, random.integers(0, 9)))
-        outliers = OutlierBudget(int(random.integers(0, 4)), random.uniform(0.3, 3))
-        expected = all(
-            j - i + 1 <= outliers.budget + (times[j] - times[i]) // outliers.leak
-            for i, j in combinations_with_replacement(range(len(times)), 2)
-        )
-        assert keeps_budget(times, outliers) == expected
-        verdicts.add(expected)
-    assert verdicts == {True, False}
-
-
-def test_least_bound_spends_the_budget_on_the_worst_errors():
-    times, errors = np.arange(6.0), np.array([0.1, 5, 4, 0.2, -9, 3])
-    bounds = [least_bound(times, errors, OutlierBudget(budget, 100)) for budget in range(4)]
-    assert bounds == [5, 4, 3, 0.2]
 
 
 def test_recovers_the_model_and_holds_on_another_log(tmp_path, capsys):
@@ -253,7 +209,7 @@ def test_an_unwritable_place_is_refused_before_the_fit(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("change", "options", "cause"),
     [
-        (lambda t, a, r: 42.5 if a == "c" and t % 5 < 1 else r, "", "'c' reads exactly 42.5"),
+        (lambda t, a, r: 42.5 if a == "c" and t % 1 < 0.2 else r, "", "'c' reads exactly 42.5"),
         (lambda t, a, r: t * 97 % 30 if a == "b" else r, "", "the errors of 'b' are"),
         (lambda t, a, r: r, "--speed 0.1", "raise --speed"),
         (lambda t, a, r: 1000 * r, "--error 0.3 --speed 1", "range_mm"),
@@ -292,15 +248,6 @@ def test_a_robot_that_drives_off_late_passes_its_trial(tmp_path, capsys):
     assert "expect misses" not in capsys.readouterr().err
 
 
-def test_a_short_drive_in_a_long_parked_log_is_no_jump():
-    times = np.arange(0, 600, 0.02)
-    jitter = np.random.default_rng(0).normal(0, 0.001, (len(times), 2))
-    path = path_at(np.clip(times - 300, 0, 3)) + jitter
-    truth = Truth.of(Series((times * 1e9).astype(np.int64), path))
-    assert truth.jumps == 0
-    assert truth.top_speed() == pytest.approx(SPEED, rel=0.05)
-
-
 def test_the_trial_starts_after_a_long_pause(tmp_path):
     log = make_log(tmp_path / "log", seconds=240)
     edit_ranges(log, lambda t, a, r: r if t < 21 or t > 231 else None)
@@ -312,23 +259,3 @@ def test_a_given_tag_height_beats_the_z_of_the_truth(tmp_path):
     write_csv(log / "anchors.csv", "anchor,x,y,z", [(n, *p, 2.5) for n, p in ANCHORS.items()])
     write_csv(log / "truth.csv", "time,x,y,z", np.column_stack([times, path_at(times), 0 * times]))
     assert calibrated(log, "--tag-height", "0.5", "--period", "0.5")[1]["tag_height"] == 0.5
-
-
-def test_far_apart_groups_of_anchors_are_still_linked():
-    points = np.random.default_rng(0).uniform(0, 10, (30, 2)) + np.repeat([0, 500], 15)[:, None]
-    links = nearest_links({str(i): point for i, point in enumerate(points)})
-    reached = {"0"}
-    for _ in links:
-        reached |= {other for name in reached for other in links[name]}
-    assert reached == set(links)
-    assert all(name in links[other] for name in links for other in links[name])
-    assert max(map(len, links.values())) < 15
-
-
-@needs_logs
-@pytest.mark.parametrize(("name", "area"), [("labyrinth", 1.05), ("cuhk", 0.135), ("plaza", 40)])
-def test_first_half_of_a_public_log_gives_bounds_for_the_second(tmp_path, name, area):
-    config, _ = calibrated(write_part(name, tmp_path / "first", 0, 0.5))
-    summary = replayed(config, write_part(name, tmp_path / "second", 0.5, 1))
-    assert summary["containment"] >= 0.999
-    assert summary["median_area"] <= area

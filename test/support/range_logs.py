@@ -1,9 +1,15 @@
-"""Logs of ranges whose true model is known."""
+"""Logs whose true model is known, and the commands that calibrate and replay them."""
+
+import json
 
 import numpy as np
+import yaml
+
+from zono_diffusion.cli.main import main
 
 ANCHORS = {"a": (0, 0), "b": (8, 0), "c": (8, 6), "d": (0, 6)}
 BIASES, SCALE, NOISE, SPEED = (0.3, -0.1, 0.0, 0.15), 1.04, 0.1, 0.6
+BEARING_NOISE = 0.02
 
 
 def write_csv(path, header, rows):
@@ -45,3 +51,68 @@ def make_log(
     stamps = times + random.uniform(-jitter, jitter, len(times))
     write_csv(folder / "truth.csv", "time,x,y", np.column_stack([stamps, path(times)]))
     return folder
+
+
+def yaw_at(times):
+    return np.angle((path_at(times + 1e-3) - path_at(times - 1e-3)) @ [1, 1j])
+
+
+def mounted_at(times, offset):
+    """As x + iy."""
+    return path_at(times) @ [1, 1j] + complex(*offset) * np.exp(1j * yaw_at(times))
+
+
+def make_robot_log(folder, seconds=45, offset=(0, 0), delays=(0,) * 4, bearings=False, seed=0):
+    """With odometry and the true yaw. Each anchor's stamps are late by its delay."""
+    random, points = np.random.default_rng(seed), np.array(list(ANCHORS.values())) @ [1, 1j]
+    make_log(folder, seconds)
+    times = np.arange(0, seconds, 0.05)
+    which = np.arange(len(times)) % 4
+    rays = points[which] - mounted_at(times, offset)
+    stamps, names = times + np.take(delays, which), np.take(list(ANCHORS), which).tolist()
+    noise = random.uniform(-1, 1, (2, len(times)))
+    ranges = SCALE * np.abs(rays) + np.take(BIASES, which) + NOISE / 2 * noise[0]
+    write_csv(folder / "ranges.csv", "time,anchor,range", zip(stamps, names, ranges, strict=True))
+    if bearings:
+        angles = np.angle(rays * np.exp(1j * (BEARING_NOISE * noise[1] - yaw_at(times))))
+        rows = zip(stamps, names, angles, strict=True)
+        write_csv(folder / "bearings.csv", "time,anchor,bearing", rows)
+    times = np.arange(0, seconds, 0.1)
+    path, yaws, frame = path_at(times), yaw_at(times), 2 + 0.001 * times
+    write_csv(folder / "truth.csv", "time,x,y,yaw", np.column_stack([times, path, yaws]))
+    reported = 1 + np.cumsum(1.02 * np.diff(path @ [1, 1j], prepend=0) * np.exp(1j * frame))
+    columns = times, reported.real, reported.imag, np.angle(np.exp(1j * (yaws + frame)))
+    write_csv(folder / "odometry.csv", "time,x,y,yaw", np.column_stack(columns))
+    return folder
+
+
+def without_truth(folder):
+    (folder / "truth.csv").unlink()
+    return folder
+
+
+def resurvey(folder, **places):
+    """Writes these wrong positions into anchors.csv."""
+    write_csv(
+        folder / "anchors.csv", "anchor,x,y", [(n, *p) for n, p in (ANCHORS | places).items()]
+    )
+    return folder
+
+
+def calibrated(log, *options):
+    out = log.parent / f"{log.stem}.yaml"
+    assert main(["calibrate", str(log), "--out", str(out), *options]) == 0
+    return out, yaml.safe_load(out.read_text())
+
+
+def replayed(config, log):
+    out = log.parent / f"{log.name}-results"
+    assert main(["replay", str(config), str(log), "--out", str(out)]) == 0
+    return json.loads((out / "summary.json").read_text())
+
+
+def refusal(capsys, log, *options):
+    out = log.parent / "refused.yaml"
+    assert main(["calibrate", str(log), "--out", str(out), *options]) == 2
+    assert not out.exists()
+    return capsys.readouterr().err

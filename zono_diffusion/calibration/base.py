@@ -1,13 +1,13 @@
 """Where calibration starts: a log's anchors, or an earlier configuration."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from zono_diffusion.bags.storage import bag_parts
+from zono_diffusion.bags.parts import bag_parts
 from zono_diffusion.calibration.config_text import Kept
 from zono_diffusion.calibration.evidence import earlier
 from zono_diffusion.calibration.site import Device, Kind, Site, nearest_links, period_for
@@ -18,7 +18,7 @@ from zono_diffusion.configuration.yaml_file import read_yaml
 from zono_diffusion.decoding.source import Source
 from zono_diffusion.errors import InputError
 from zono_diffusion.limits import MAX_CALIBRATED_ANCHORS, MAX_SENSORS_PER_NODE
-from zono_diffusion.logs.folder import read_anchors
+from zono_diffusion.logs.folder import anchors_alone
 from zono_diffusion.models.bearing_sensor import BearingSensor
 from zono_diffusion.models.pose_sensor import PoseSensor
 from zono_diffusion.models.position_sensor import PositionSensor
@@ -44,18 +44,18 @@ _ONBOARD = "robot"
 
 
 def read_base(
-    path: Path, config_path: str | None, faulty_nodes: int | None = None
+    path: Path,
+    config_path: str | None,
+    faulty_nodes: int | None = None,
+    columns: Sequence[str] = (),
 ) -> tuple[Log, Site, Kept]:
     """The log has the stamps that its sources gave, and the site their delays so far.
 
-    A folder with anchors.csv alone, or that file itself, gives a log without tracks.
+    A file of anchors, or a folder with that alone, gives a log without tracks.
     """
     config = load_config(config_path) if config_path else None
-    files = [f for f in path.iterdir() if f.suffix.lower() == ".csv"] if path.is_dir() else [path]
-    if [file.name.lower() for file in files] == ["anchors.csv"]:
-        log = Log(path, {}, read_anchors(files[0]), {})
-    else:
-        log = read_recording(path, config)
+    anchors = anchors_alone(path, columns)
+    log = Log(path, {}, anchors, {}) if anchors else read_recording(path, config, columns)
     period = period_for(list(log.tracks.values())) if log.tracks else NetworkSpec.period
     if not config:
         return log, *_site_of_log(log, period, faulty_nodes or 0)

@@ -27,6 +27,7 @@ _ODOMETRY_COMMENTS = {
     "turn_per_metre": "how fast its frame can turn, in rad",
     "turn_per_second": "drop all turn_per keys to use only its distance",
     "jolt": "in m/s: a step this abrupt has no direction",
+    "acceleration": "the robot's greatest, in m/s2",
     "scale": "true metres per metre reported",
     "slack": "in metres, once for a stretch of any length",
     "yaw_error": "how far its yaw can be from that of its frame",
@@ -79,6 +80,8 @@ def _network(proposal: Proposal) -> Iterator[str]:
 def _motion(proposal: Proposal, kept: Kept) -> Iterator[str]:
     yield "motion:"
     yield _line(f"  speed: {_up(proposal.speed)}", "the robot is never faster, in m/s")
+    if proposal.turn_rate is not None:
+        yield _line(f"  turn_rate: {_up(proposal.turn_rate)}", "nor turns faster, in rad/s")
     if not (odometry := proposal.odometry):
         return
     yield "odometry:"

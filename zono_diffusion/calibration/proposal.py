@@ -7,6 +7,9 @@ from zono_diffusion.estimators.base import OutlierBudget
 from zono_diffusion.models.speed_bound import OdometryBounds
 from zono_diffusion.sets.arrays import Floats
 
+# A bound allows for this many deviations of a fitted path's own error.
+DOUBT_SIGMAS = 2
+
 
 @dataclass(frozen=True)
 class Bounds:
@@ -42,6 +45,7 @@ class Proposal:
     tolerance: Tolerance
     scale: float
     bounds: dict[str, Bounds]  # by sensor
+    turn_rate: float | None = None
 
 
 @dataclass(frozen=True)

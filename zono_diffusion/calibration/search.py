@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zono_diffusion.calibration.bounds.fit import Fit, OdometryUse
+from zono_diffusion.calibration.bounds.fit import Choice, Fit, OdometryUse
 from zono_diffusion.calibration.bounds.margins import FOLDS
 from zono_diffusion.calibration.proposal import Proposal, Tolerance
 from zono_diffusion.calibration.trial import Course, Outcome
@@ -31,20 +31,23 @@ _NARROWER = 0.97
 # A node must use up its budget within this many seconds of the robot being carried off.
 _LONGEST_DOUBT = 0.6
 # Cuts a second at one node, by dimension. More would strain a small board.
-_MOST_CUTS = {2: 2_500, 3: 250}
+_MOST_CUTS = {2: 10_000, 3: 250}
 # A budget guards against spikes that the log did not have. Its first reading is worth this much
 # area, and each doubling that much.
 _FIRST_BONUS, _DOUBLING_BONUS = 1.1, 1.04
-# Using the odometry's heading is one more assumption, so it must gain this much.
-_HEADING_PENALTY = 1.1
+# The odometry's heading gives a full pose, and its distance a smoother guess. Each is worth this
+# much area.
+_USE_BONUS = {OdometryUse.NONE: 1.0, OdometryUse.DISTANCE: 1.1, OdometryUse.HEADING: 1.5}
+# Bounds on means are one more assumption, and one without a budget, so they must gain this much.
+_MEANS_PENALTY = 1.05
 
-COLUMNS = "outlier budget", "odometry", "width", "folds", "inside", "restarts", "area, m2"
+COLUMNS = "outlier budget", "odometry", "means", "width", "folds", "inside", "restarts", "area, m2"
 
 
 @dataclass(frozen=True)
 class Trial:
     proposal: Proposal
-    use: OdometryUse
+    choice: Choice
     width: float  # between the bounds of the first channel
     folds_held: int
     outcome: Outcome
@@ -54,7 +57,12 @@ class Trial:
         """Its row under COLUMNS."""
         outcome = self.outcome
         return (
-            *(str(self.proposal.tolerance), self.use.value, f"{self.width:.3g}"),
+            *(
+                str(self.choice.tolerance),
+                self.choice.use.value,
+                "yes" if self.choice.means else "no",
+            ),
+            f"{self.width:.3g}",
             *(f"{self.folds_held}/{FOLDS}", percent(outcome.containment), str(outcome.recoveries)),
             f"{outcome.median_area:.3g}",
         )
@@ -62,9 +70,9 @@ class Trial:
     @property
     def rank(self) -> tuple[float, int, float]:
         budget, outcome = self.proposal.tolerance.outliers.budget, self.outcome
-        bonus = _FIRST_BONUS * _DOUBLING_BONUS ** math.log2(budget) if budget else 1
-        penalty = _HEADING_PENALTY if self.use is OdometryUse.HEADING else 1
-        return -outcome.containment, outcome.recoveries, outcome.median_area * penalty / bonus
+        bonus = _FIRST_BONUS * _DOUBLING_BONUS ** math.log2(budget) if budget else 1.0
+        bonus *= _USE_BONUS[self.choice.use] / (_MEANS_PENALTY if self.choice.means else 1)
+        return -outcome.containment, outcome.recoveries, outcome.median_area / bonus
 
 
 class _Step(NamedTuple):
@@ -81,30 +89,37 @@ class Search:
 
     def __init__(self, fit: Fit, course: Course, on_trial: Callable[[Trial], None]) -> None:
         self._fit, self._course, self._on_trial = fit, course, on_trial
-        self._tried: dict[tuple[Tolerance, OdometryUse], Trial | None] = {}
-        scopes = (True, False) if len(fit.site.sensors) > 1 else (True,)
+        self._tried: dict[Choice, Trial | None] = {}
+        scopes = (
+            (True, False) if len(fit.site.sensors) > 1 and not fit.site.faulty_nodes else (True,)
+        )
         stamps = fit.evidence.stamps
         self._deadline = time.process_time() + _TIME_SHARE * float(fit.evidence.times[-1])
         self._rates = {s: [_rate(stamps[rows]) for rows in fit.groups(s)] for s in scopes}
+        self._uses = [use for use in OdometryUse if use is OdometryUse.NONE or fit.odometry(use)]
+        self._has_means = fit.ranges is not None and not fit.site.faulty_nodes
+        # Means gain little without odometry.
+        self._first = Choice(Tolerance(), self._uses[-1], self._has_means and len(self._uses) > 1)
 
     def trials(self) -> list[Trial]:
         """Every trial made, with the best first."""
-        uses = [use for use in OdometryUse if use is OdometryUse.NONE or self._fit.odometry(use)]
-        use = uses[-1]
-        self._attempt(Tolerance(), use)
+        self._attempt(self._first)
         starts = [step for shared in self._rates if (step := self._start(shared))]
-        ranked = [(trial.rank, step) for step in starts if (trial := self._at(step, use))]
+        ranked = [(trial.rank, step) for step in starts if (trial := self._at(step))]
         for rank, step in sorted(ranked)[:1]:
             if rank[-1] < _HOPELESS * self._found()[0].rank[-1]:
-                self._descend(step, use)
+                self._descend(step)
         if not (found := self._found()):
             raise InputError(
                 f"{self._fit.evidence.log.path}: the ranges do not follow the distance from the "
                 f"anchors to the truth (the fitted scale is {self._fit.scale:.3g}); check units, "
                 "frames and clocks"
             )
-        for other in uses[:-1]:
-            self._attempt(found[0].proposal.tolerance, other)
+        for use in self._uses[:-1]:
+            self._attempt(found[0].choice._replace(use=use))
+        if self._has_means:
+            best = self._found()[0].choice
+            self._attempt(best._replace(means=not best.means))
         return self._found()
 
     def _found(self) -> list[Trial]:
@@ -117,9 +132,9 @@ class Search:
         widths = {s: self._width(s) for s in steps if self._tolerance(s)}
         return next((s for s in widths if widths[s] <= 1.5 * min(widths.values())), None)
 
-    def _descend(self, step: _Step, use: OdometryUse) -> None:
-        while here := self._at(step, use):
-            trials = ((near, self._at(near, use)) for near in self._around(step))
+    def _descend(self, step: _Step) -> None:
+        while here := self._at(step):
+            trials = ((near, self._at(near)) for near in self._around(step))
             better = next((n for n, trial in trials if trial and trial.rank < here.rank), None)
             if better is None:
                 return
@@ -157,19 +172,19 @@ class Search:
         """The geometric mean over the channels, whose units differ."""
         return float(np.exp(np.log(self._fit.widths(self._tolerance(step) or Tolerance())).mean()))
 
-    def _at(self, step: _Step, use: OdometryUse) -> Trial | None:
+    def _at(self, step: _Step) -> Trial | None:
         tolerance = self._tolerance(step)
-        return self._attempt(tolerance, use) if tolerance else None
+        return self._attempt(self._first._replace(tolerance=tolerance)) if tolerance else None
 
-    def _attempt(self, tolerance: Tolerance, use: OdometryUse) -> Trial | None:
-        if (tolerance, use) not in self._tried:
-            fit, trial = self._fit, None
-            if proposal := fit.proposal(tolerance, use):
+    def _attempt(self, choice: Choice) -> Trial | None:
+        if choice not in self._tried:
+            fit, tolerance, trial = self._fit, choice.tolerance, None
+            if proposal := fit.proposal(choice):
                 width, held = float(fit.widths(tolerance)[0]), fit.margins(tolerance).folds_held
-                trial = Trial(proposal, use, width, held, self._course.run(proposal))
+                trial = Trial(proposal, choice, width, held, self._course.run(proposal))
                 self._on_trial(trial)
-            self._tried[tolerance, use] = trial
-        return self._tried[tolerance, use]
+            self._tried[choice] = trial
+        return self._tried[choice]
 
 
 def _rate(stamps: Integers) -> float:

@@ -18,6 +18,8 @@ from zono_diffusion.tables.series import Track
 # Up to this many nodes all hear each other. Beyond it, each hears its nearest.
 _FULL_MESH, _NEAREST = 9, 6
 _SHORTEST_PERIOD, _LONGEST_PERIOD = 0.05, 0.25
+# In nanoseconds. Readings that share a coarse stamp are set less than this apart.
+_ONE_INSTANT = 1_000
 # The workspace reaches this share of its longest side beyond all that it must hold.
 _WORKSPACE_MARGIN = 0.5
 
@@ -151,5 +153,6 @@ def period_for(tracks: Sequence[Track]) -> float:
         stamps = np.unique(np.concatenate([series.stamps for series in track.readings.values()]))
         spacings.append(np.diff(stamps))
     pooled = np.concatenate(spacings)
+    pooled = pooled[pooled > _ONE_INSTANT]
     usual = to_seconds(int(np.median(pooled))) if len(pooled) else math.inf
     return round(min(max(usual, _SHORTEST_PERIOD), _LONGEST_PERIOD), 3)

@@ -32,6 +32,7 @@ class Truth:
     jumps: int
     spacing: float  # the usual seconds between two samples
     yaw: Series | None = None  # one column, unwrapped
+    yaw_is_borrowed: bool = False  # from the odometry
 
     @classmethod
     def of(cls, path: Series, yaw: Series | None = None) -> "Truth":

@@ -13,7 +13,7 @@ from zono_diffusion.calibration.proposal import Tolerance
 from zono_diffusion.calibration.search import COLUMNS, Trial
 from zono_diffusion.calibration.site import Site
 from zono_diffusion.calibration.trial import as_config
-from zono_diffusion.cli.options import add_output, number, positive_number
+from zono_diffusion.cli.options import add_columns, add_output, number, positive_number
 from zono_diffusion.cli.progress import print_notes
 from zono_diffusion.errors import InputError
 from zono_diffusion.estimators.base import OutlierBudget
@@ -22,7 +22,7 @@ from zono_diffusion.observer.spec import MAX_PERIOD, MIN_PERIOD
 from zono_diffusion.results.writer import write_whole
 from zono_diffusion.tables.series import Log
 
-_ROW = "{:<32} {:<21} {:>7} {:>6} {:>9} {:>8} {:>9}"
+_ROW = "{:<29} {:<20} {:<5} {:>6} {:>5} {:>8} {:>8} {:>8}"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -30,6 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "log", metavar="LOG", type=Path, help="a log folder, a ROS bag, or anchors.csv alone"
     )
     add_output(parser, "the configuration to write", "CONFIG", required=True)
+    add_columns(parser)
     add = parser.add_argument
     add("--config", metavar="FILE", help="keep its nodes, topics and zones; a bag needs this")
     add("--speed", metavar="M/S", type=positive_number, help="the robot's top speed, if known")
@@ -68,7 +69,9 @@ def execute(arguments: Namespace) -> int:
             raise InputError("--report and --out name the same file")
         if sheet:
             raise InputError("--report shows a fit, and with --error nothing is fitted")
-    log, site, kept = read_base(arguments.log, arguments.config, arguments.faulty_nodes)
+    log, site, kept = read_base(
+        arguments.log, arguments.config, arguments.faulty_nodes, arguments.columns
+    )
     print_notes([*log.notes, *(f"left out of {why}: {n}" for why, n in log.skipped.items())])
     if arguments.period:
         site = replace(site, period=arguments.period)
@@ -151,7 +154,7 @@ def _fitted(log: Log, site: Site, arguments: Namespace) -> Calibration:
     result = calibrate(log, site, Options(arguments.speed, arguments.tag_height, say, print_trial))
     proposal = result.chosen.proposal
     site = proposal.site
-    print(f"chosen: budget {proposal.tolerance}; odometry {result.chosen.use.value}")
+    print(f"chosen: budget {proposal.tolerance}; odometry {result.chosen.choice.use.value}")
     print(f"scale {proposal.scale:.4f}, speed {proposal.speed:.3g} m/s, period {site.period:g} s")
     for device in (site.devices[names[0]] for names in site.mounts()):
         if any(device.offset):

@@ -46,4 +46,4 @@ def with_odometry_yaw(truth: Truth, odometry: Series) -> Truth:
     true *= truth.covers(stamps[:-1], stamps[1:])
     angles = frame_angles(np.diff(odometry.values[:, :2] @ [1, 1j]), true, _STEADY_METRES)
     yaws = np.unwrap(odometry.values[1:, 2]) + angles
-    return replace(truth, yaw=Series(stamps[1:], yaws[:, None]))
+    return replace(truth, yaw=Series(stamps[1:], yaws[:, None]), yaw_is_borrowed=True)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares, minimize_scalar
 
 from zono_diffusion.calibration.bounds.channels import usual_angle
-from zono_diffusion.calibration.bounds.ranges import fit_line, typical_size
+from zono_diffusion.calibration.bounds.ranges import fit_line, independent_count, typical_size
 from zono_diffusion.calibration.evidence import Evidence, wrapped
 from zono_diffusion.calibration.site import Kind, Site
 from zono_diffusion.calibration.truth import SPEED_WINDOW
@@ -22,12 +22,20 @@ LONGEST_DELAY = 2.0
 # A target whose height varies by more metres than this is tracked in three dimensions.
 FLAT = 0.5
 _SAMPLES, _LEAST_SAMPLES, _MOST_OWN_DELAYS = 3_000, 200, 32
+# The variance that a fitted value explains, in that of the mean of what is left. Chance gives 1 or 2.
+_SIGNIFICANCE = 40
 _SIZES = {"delay": 1, "offset": 2, "height": 1}
 
 
 def misfit(errors: Floats, size: float | None = None) -> float:
     """The mean size of errors, to which a spike adds no more than a large one."""
     return float(np.minimum(np.abs(errors), 3 * (size or typical_size(errors))).mean())
+
+
+def is_significant(before: Floats, after: Floats) -> bool:
+    """Whether errors shrank by more than chance explains, given how long they last."""
+    gain = misfit(after) / max(misfit(before), 1e-300)
+    return independent_count(after) * (1 - gain**2) > _SIGNIFICANCE * gain**2
 
 
 def errors_of(evidence: Evidence, kind: Kind) -> Floats:
@@ -64,8 +72,14 @@ def with_mounting(evidence: Evidence, fit_offsets: bool, fit_height: bool) -> Si
         ranged = site.devices[names[0]].kind is Kind.RANGE and site.dimension == 2
         free = ["delay", *["offset"] * fit_offsets, *["height"] * (fit_height and ranged)]
         site, fit_height = _fitted(sample, names, free), fit_height and not ranged
-        for name in names if 1 < len(names) <= _MOST_OWN_DELAYS else ():
-            site = _with_own_delay(evidence.on(site), name)
+        common = site.devices[names[0]].delay
+        # What one node reads of one mount comes from one driver.
+        owned = ([name for name in each if name in names] for each in site.sensors.values())
+        for own in filter(None, owned) if len(names) <= _MOST_OWN_DELAYS else ():
+            site = _with_own_delay(evidence.on(site), own, CLEAR_GAIN)
+        # The sensors that lag more had pulled the delay of the others.
+        if 0 < len(others := [n for n in names if site.devices[n].delay == common]) < len(names):
+            site = _with_own_delay(evidence.on(site), others, 1.0 if common else GAIN)
     return replace(site, odometry_delay=_odometry_delay(evidence))
 
 
@@ -122,21 +136,22 @@ def robust_fit(errors: Callable[[Floats], Floats], start: Floats) -> Floats:
     return start
 
 
-def _with_own_delay(evidence: Evidence, name: str) -> Site:
-    site, device = evidence.site, evidence.site.devices[name]
-    sample = evidence.sample(site.among({name}), _SAMPLES // 3)
+def _with_own_delay(evidence: Evidence, names: list[str], gain: float) -> Site:
+    site, device = evidence.site, evidence.site.devices[names[0]]
+    sample = evidence.sample(site.among(names), _SAMPLES // 3)
     if len(sample) < _LEAST_SAMPLES:
         return site
 
     def errors(delay: Floats) -> Floats:
-        return errors_of(sample.on(site.changed({name}, delay=float(delay[0]))), device.kind)
+        return errors_of(sample.on(site.changed(names, delay=float(delay[0]))), device.kind)
 
     common = np.array([device.delay])
     own = robust_fit(errors, common).round(3)
-    clear = abs(own[0]) <= LONGEST_DELAY and misfit(errors(own)) < CLEAR_GAIN * misfit(
-        errors(common)
+    before, after = errors(common), errors(own)
+    clear = misfit(after) < gain * misfit(before) and (gain == 1 or is_significant(before, after))
+    return (
+        site.changed(names, delay=float(own[0])) if clear and abs(own[0]) <= LONGEST_DELAY else site
     )
-    return site.changed({name}, delay=float(own[0])) if clear else site
 
 
 def _odometry_delay(evidence: Evidence) -> float:

@@ -15,17 +15,14 @@ from zono_diffusion.calibration.bounds.ranges import (
     typical_size,
 )
 from zono_diffusion.calibration.evidence import Evidence, wrapped
-from zono_diffusion.calibration.proposal import Bounds, PathDoubt
+from zono_diffusion.calibration.proposal import DOUBT_SIGMAS, Bounds, PathDoubt
 from zono_diffusion.calibration.site import Kind
 from zono_diffusion.errors import InputError
-from zono_diffusion.models.position_sensor import UNUSED_VARIANCE
+from zono_diffusion.models.position_sensor import LEAST_VARIANCE, UNUSED_VARIANCE
 from zono_diffusion.phrases import quoted
 from zono_diffusion.sets.arrays import Floats, Integers
 
-# A bound allows for this many deviations of the path's own error.
-_DOUBT_SIGMAS = 2
 _LEAST_READINGS = 50
-_LEAST_VARIANCE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -115,7 +112,7 @@ def _ranges(evidence: Evidence, names: list[str], doubt: PathDoubt) -> Channel:
     sensors, rows = _rows(evidence, names)
     ranges = evidence.select(rows).ranges()
     line = fit_line(ranges)
-    slack = bias_doubt(ranges, line) + _DOUBT_SIGMAS * doubt.systematic
+    slack = bias_doubt(ranges, line) + DOUBT_SIGMAS * doubt.systematic
     return Channel("range", "m", sensors, rows, ranges, line.errors(ranges), line, slack)
 
 
@@ -134,7 +131,7 @@ def _bearings(evidence: Evidence, names: list[str], doubt: PathDoubt) -> Channel
     own = evidence.select(_rows(evidence, names)[1])
     errors = own.bearing_errors()
     bias, distance = usual_angle(errors), np.median(np.linalg.norm(own.sights[:, :2], axis=1))
-    slack = _DOUBT_SIGMAS * doubt.systematic / float(distance)
+    slack = DOUBT_SIGMAS * doubt.systematic / float(distance)
     return _plain(evidence, names, wrapped(errors - bias), slack, bias)
 
 
@@ -143,12 +140,12 @@ def _positions(evidence: Evidence, names: list[str], doubt: PathDoubt) -> Channe
     errors, size = own.position_errors(), evidence.site.dimension
     covariances = _covariances(own, 3 if device.kind is Kind.POSE else size)[:, :size, :size]
     unused = np.diagonal(covariances, axis1=1, axis2=2) >= UNUSED_VARIANCE
-    errors, slack = np.where(unused, 0, errors), _DOUBT_SIGMAS * doubt.metres
+    errors, slack = np.where(unused, 0, errors), DOUBT_SIGMAS * doubt.metres
     if device.uses_covariance:
         apart = unused[:, :, None] | unused[:, None, :]
         usable = np.where(apart, np.eye(size), np.nan_to_num(covariances))
         variances, axes = np.linalg.eigh((usable + usable.transpose(0, 2, 1)) / 2)
-        if (variances > _LEAST_VARIANCE).all():
+        if (variances > LEAST_VARIANCE).all():
             sigmas = np.abs(np.einsum("ni,nij->nj", errors, axes) / np.sqrt(variances)).max(axis=1)
             channel = _plain(evidence, names, sigmas, slack / typical_size(np.sqrt(variances)))
             return replace(channel, quantity="position", unit="sigmas", symmetric=True)
@@ -160,7 +157,7 @@ def _yaws(evidence: Evidence, names: list[str], doubt: PathDoubt) -> Channel:
     own = evidence.select(_rows(evidence, names)[1])
     errors = np.abs(wrapped(own.values[:, 2] - own.yaws))
     errors[_covariances(own, 3)[:, 2, 2] >= UNUSED_VARIANCE] = 0
-    channel = _plain(evidence, names, errors, _DOUBT_SIGMAS * doubt.radians)
+    channel = _plain(evidence, names, errors, DOUBT_SIGMAS * doubt.radians)
     return replace(channel, quantity="yaw", symmetric=True)
 
 

@@ -6,6 +6,7 @@ Each assumption is checked against the path by itself, so none pays for another.
 from dataclasses import replace
 from enum import Enum
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from zono_diffusion.calibration.bounds.channels import channels_of
 from zono_diffusion.calibration.bounds.margins import Margins, fit_margins
 from zono_diffusion.calibration.bounds.ranges import typical_size
 from zono_diffusion.calibration.evidence import Evidence, earlier
-from zono_diffusion.calibration.odometry import fit_odometry
-from zono_diffusion.calibration.proposal import Bounds, PathDoubt, Proposal, Tolerance
+from zono_diffusion.calibration.means import fit_means
+from zono_diffusion.calibration.odometry import fit_odometry, fit_turn_rate
+from zono_diffusion.calibration.proposal import DOUBT_SIGMAS, Bounds, PathDoubt, Proposal, Tolerance
+from zono_diffusion.calibration.truth import Truth
 from zono_diffusion.models.speed_bound import OdometryBounds
 from zono_diffusion.sets.arrays import Floats
 
@@ -25,12 +28,25 @@ _LEAST_SPEED = 0.01
 # A robot stands if it is slower than this, or stays within this many typical errors of a range.
 _STANDING_SPEED, _STANDING_ERRORS = 0.05, 2
 _LEAST_SLOPE = 0.1
+# A reading's bounds are about this many typical errors apart, whatever the budget.
+_WIDTH_ERRORS = 10
 
 
 class OdometryUse(Enum):
     NONE = "none"
     DISTANCE = "distance"
     HEADING = "distance and heading"
+
+
+class Choice(NamedTuple):
+    tolerance: Tolerance
+    use: OdometryUse
+    means: bool  # whether the means of range errors are bounded
+
+
+def _known(truth: Truth) -> Truth:
+    """A yaw that came from the odometry says nothing about the odometry."""
+    return replace(truth, yaw=None) if truth.yaw_is_borrowed else truth
 
 
 class Fit:
@@ -48,23 +64,32 @@ class Fit:
         extent = max(float(np.ptp(each, axis=0).max()) for each in places)
         noise = typical_size(self.channels[0].errors) * self._metres_per_unit() / max(self.scale, 1)
         self.is_standing = top_speed < _STANDING_SPEED or extent < _STANDING_ERRORS * noise
+        tracks = evidence.log.tracks
+        self._paths = [
+            (earlier(odometry, self.site.odometry_delay), _known(truth))
+            for target, truth in evidence.truths.items()
+            if (odometry := tracks[target].odometry)
+        ]
         self.groups = cache(evidence.groups)
         self.margins = cache(self._margins)
         self.odometry = cache(self._odometry)
 
-    def proposal(self, tolerance: Tolerance, use: OdometryUse) -> Proposal | None:
+    def proposal(self, choice: Choice) -> Proposal | None:
         """None if the evidence cannot support this choice."""
-        bounds = self._bounds(tolerance)
+        tolerance, use, bounds = choice.tolerance, choice.use, self._bounds(choice.tolerance)
         if min(self.scale + each.error_per_metre[0] for each in bounds.values()) < _LEAST_SLOPE:
             return None
         odometry = self.odometry(use)
         if use is not OdometryUse.NONE and not odometry:
             return None
+        if choice.means:
+            bounds |= self._with_means(bounds)
         site = self.site
         if in_metres := {n for c in self.channels if c.unit == "m" for n in c.sensors}:
             site = site.changed(in_metres, uses_covariance=False)
         workspace = site.workspace_around(self.evidence.positions)
-        return Proposal(site, workspace, self.speed(use), odometry, tolerance, self.scale, bounds)
+        speed, turn_rate = self.speed(use), self._turn_rate(use)
+        return Proposal(site, workspace, speed, odometry, tolerance, self.scale, bounds, turn_rate)
 
     def speed(self, use: OdometryUse) -> float:
         margin = _SPEED_MARGIN if use is OdometryUse.NONE else _SPEED_MARGIN_WITH_ODOMETRY
@@ -101,14 +126,43 @@ class Fit:
                 bounds[name] = replace(bounds[name], yaw=own.error[1]) if is_yaw else own
         return bounds
 
+    def _with_means(self, bounds: dict[str, Bounds]) -> dict[str, Bounds]:
+        if not (ranges := self.ranges):
+            return {}
+        # Target by target, since a node keeps each one's readings apart.
+        order = self.evidence.targets[ranges.rows].argsort(kind="stable")
+        errors, owners = ranges.errors[order], ranges.samples.anchors[order]
+        by_sensor = {name: errors[owners == number] for name, number in ranges.sensors.items()}
+        clips = {name: bounds[name].error for name in by_sensor}
+        # A fitted path absorbs just what lasts, and so what a mean would show.
+        slack, result = DOUBT_SIGMAS * self.doubt.metres, {}
+        for name, means in fit_means(by_sensor, clips, self.doubt.widening).items():
+            least, most = clips[name]
+            wider = {
+                n: (max(a - slack, least), min(b + slack, most)) for n, (a, b) in means.items()
+            }
+            result[name] = replace(
+                bounds[name], means={n: p for n, p in wider.items() if p != clips[name]}
+            )
+        return result
+
+    def _turn_rate(self, use: OdometryUse) -> float | None:
+        """Only where it counts, and the odometry's fit shows that the robot has turned about."""
+        return fit_turn_rate(self._paths) if use is OdometryUse.HEADING else None
+
     def _odometry(self, use: OdometryUse) -> OdometryBounds | None:
-        tracks = self.evidence.log.tracks
-        paths = [
-            (earlier(odometry, self.site.odometry_delay), truth)
-            for target, truth in self.evidence.truths.items()
-            if (odometry := tracks[target].odometry)
-        ]
-        if use is OdometryUse.NONE or not paths or self.is_standing or self.site.dimension != 2:
+        if (
+            use is OdometryUse.NONE
+            or not self._paths
+            or self.is_standing
+            or self.site.dimension != 2
+        ):
             return None
-        width = 10 * typical_size(self.channels[0].errors) * self._metres_per_unit()
-        return fit_odometry(paths, self.speed(use), width, use is OdometryUse.HEADING)
+        width = _WIDTH_ERRORS * typical_size(self.channels[0].errors) * self._metres_per_unit()
+        bounds = fit_odometry(self._paths, self.speed(use), width, use is OdometryUse.HEADING)
+        # A fitted path follows the odometry too well, but the robot is never far from that path.
+        return bounds and replace(
+            bounds,
+            slack=bounds.slack + DOUBT_SIGMAS * self.doubt.metres,
+            yaw_error=bounds.yaw_error + DOUBT_SIGMAS * self.doubt.radians,
+        )

@@ -83,7 +83,8 @@ def site_figure(geometry: Geometry, trial: Trial, paths: list[Floats], tried: Fl
     )
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
     for path in paths:
-        panel.plot(*path.T, color=_INSIDE, linewidth=0.7)
+        panel.plot(*path.T, color="white", linewidth=1.8)
+        panel.plot(*path.T, color=_INSIDE, linewidth=0.8)
     panel.plot(*np.transpose(list(anchors.values())), "^", color=_BOUND, markeredgecolor="white")
     for name, point in anchors.items() if len(anchors) <= _MOST_LABELS else ():
         # A pair of dollars would start a formula.

@@ -17,6 +17,10 @@ from zono_diffusion.calibration.procedure import Calibration
 from zono_diffusion.calibration.search import COLUMNS
 
 _MOST_DRAWN, _MOST_PATH_POINTS = 24, 4_000
+_SENSOR_COLUMNS = (
+    *("sensor", "of", "readings", "typical error", "mean bounds", "outside"),
+    *("delay, s", "offset, m"),
+)
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: white; max-width: 62rem;
   margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
@@ -50,7 +54,7 @@ def _assumptions(result: Calibration) -> Iterator[Sequence[object]]:
     yield "speed", f"{proposal.speed:.3g} m/s", f"up to {result.fit.top_speed:.3g} m/s"
     held = f"{chosen.folds_held} of {FOLDS} parts keep it under the bounds of the others"
     yield "outlier budget", proposal.tolerance, held
-    yield "odometry", chosen.use.value, ""
+    yield "odometry", chosen.choice.use.value, ""
     if result.fit.ranges:
         yield "scale of the ranges", f"{proposal.scale:.4f}", ""
 
@@ -85,7 +89,6 @@ def _trade(result: Calibration) -> Iterator[str]:
 
 def _sensors(result: Calibration) -> Iterator[str]:
     everyone, devices = list(_residuals(result)), result.chosen.proposal.site.devices
-    columns = ["sensor", "of", "readings", "typical error", "mean bounds", "outside", "delay, s", "offset, m"]
     rows = (
         (
             *(
@@ -100,7 +103,7 @@ def _sensors(result: Calibration) -> Iterator[str]:
         for own in everyone
     )
     yield "<h2>Residuals against the bounds</h2>"
-    yield _table(columns, rows)
+    yield _table(_SENSOR_COLUMNS, rows)
     yield "<p>A cross is a reading outside its bounds, which the outlier budget has to cover.</p>"
     if len(everyone) > _MOST_DRAWN:
         everyone = sorted(everyone, key=lambda own: -own.outside.sum())[:_MOST_DRAWN]

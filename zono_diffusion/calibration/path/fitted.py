@@ -94,6 +94,8 @@ def _with_mounting(smoother: Smoother, fit_height: bool) -> Smoother:
         del extras[best]
         if np.abs(fits[best].state["delay"]).max() <= LONGEST_DELAY:
             smoother = fits[best].fit(_ROUNDS)
+            # That one has taken most of what the others would explain.
+            extras = [(free, needed**0.2 if needed == GAIN else needed) for free, needed in extras]
     return smoother
 
 
@@ -111,7 +113,10 @@ def _with_moved_anchor(smoother: Smoother) -> Smoother | None:
     number, best = min(fits, key=lambda fit: smoother.gain(fit[1]))
     after, own = best.errors()["range"], owners == number
     shift = np.hypot(best.state["shift_x"][number], best.state["shift_y"][number])
-    return best if has_moved(errors[own], after[own], shift) else None
+    sensors = drive.sensors[drive.ranges]
+    first, others = sensors[own][0], np.unique(sensors[~own])
+    biases = np.r_[state["biases"][first], best.state["biases"][[first, *others]]]
+    return best if has_moved(errors[own], after[own], shift, biases) else None
 
 
 def _let_go(smoother: Smoother, landmark: int) -> Iterator[Smoother]:

@@ -99,6 +99,7 @@ class Smoother:
         log as that fit does. So a better fit to the odometry counts too."""
         count = sum(len(e) / self._memory.get(name, 1) for name, e in self.errors().items())
         change = self._cost(other._current) - self._cost(self._current)
+        change += other._prior_cost() - self._prior_cost()
         return float(np.exp(min(change / count, 1.0)))
 
     def fit(self, most_rounds: int, learn_motion: bool = True) -> "Smoother":
