@@ -75,6 +75,9 @@ def memory(bench: Bench) -> Iterator[Figure]:
     with running(_BARE, program=_PYTHON_MODULE) as bare:
         words = ["warehouse", *(word for key in keys for word in ("--set", key))]
         run = _watched(bench, words, [bare.pid])
+    yield from _timeliness("warehouse", run)
+    misses = f"{run.summary['misses']} misses in {run.summary['scored']:,} sets"
+    yield Figure("warehouse, share of sets that hold the robot", run.summary["containment"], misses)
     early, late = run.samples[len(run.samples) // 10].megabytes, run.samples[-1].megabytes
     sizes = max(late[pid] for pid in run.running("observer")), late[bare.pid]
     detail = "{:.0f} and {:.0f} MB".format(*sizes)
