@@ -174,6 +174,8 @@ def _means(case):
 def _time(case):
     config, channels = case.config, case.channels()
     allowed = ns(config.get("clock_skew", config.get("skew", 0))) - ns(config.get("skew", 0))
+    if abs(case.frame.get("lag", 0)) > allowed:
+        yield "the moving frame is misdated"
     for stamp, reading in _stamps(case):
         latency = channels[reading.channel].get("latency")
         times = [stamp] if latency is None else [stamp, *reading.repeats]

@@ -97,6 +97,9 @@ class Case:
     odometry: list
     # The nodes whose sensors are broken, or that lie.
     faulty: list = field(default_factory=list)
+    # A frame that moves: the `topics` that report in it, its `poses` as time, x, y and yaw,
+    # between which it goes evenly, and the `lag` of their stamps.
+    frame: dict = field(default_factory=dict)
 
     @property
     def period(self):

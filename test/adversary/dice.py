@@ -12,18 +12,20 @@ RELEASED = {
     "zonotopes": 0.8, "space": 0.5, "linear": 0.7, "far": 0.3, "confined": 0.5, "zones": 0.7,
     "outliers": 1.5, "clock_skew": 1.2, "skew": 0.5, "radio": 1, "outages": 1, "cuts": 0.4,
     "bag": 0.3, "latency": 0.8, "repeats": 0.7, "same_topic": 0.5, "transform": 0.2, "sigmas": 0.3,
+    "moving_frame": 0.4,
     "escape": 0.7, "rejoin": 0.5, "odometry": 2, "heading": 2, "gaps": 1, "jumps": 1, "jolt": 1,
 }  # fmt: skip
 FEATURES = RELEASED | {
     "delay": 0.5, "offset": 1, "bearing": 0.9, "pose": 0.9, "turn_rate": 1.2, "footprint": 0.4,
     "means": 1, "faulty": 0.8, "lies": 0.5, "odometry_yaw": 1.5, "scale": 0.6, "slack": 0.6,
-    "turn_per_radian": 0.6, "jolt_turn": 0.5, "acceleration": 0.8,
+    "turn_per_radian": 0.6, "jolt_turn": 0.5, "acceleration": 0.8, "strangers": 0.6,
 }  # fmt: skip
 # What a feature brings with it when a run is about it.
 NEEDS = {
     "latency": ["bag"], "same_topic": ["bag", "outliers"], "transform": ["bag"],
     "repeats": ["latency", "outliers"], "footprint": ["zones", "turn_rate", "pose"],
     "rejoin": ["escape", "outages", "radio"], "lies": ["faulty"],
+    "moving_frame": ["bag"], "strangers": ["odometry_yaw", "pose", "outages", "gaps"],
     "heading": ["odometry"], "gaps": ["odometry"], "jumps": ["heading"],
     "jolt": ["heading"], "jolt_turn": ["jolt"], "odometry_yaw": ["heading"], "scale": ["odometry"],
     "slack": ["odometry"], "turn_per_radian": ["heading"], "acceleration": ["odometry"],

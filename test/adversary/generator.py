@@ -31,6 +31,9 @@ def generate(seed, allowed=FEATURES, forced=()):
     odometry = wheels.Wheels(dice, config, route).samples(samples) if samples else []
     case = Case(config, form, _origin(dice, config, form), route, [], odometry, faulty)
     case = replace(case, readings=Schedule(dice, case, end).readings())
+    # At 5,000 km, turning a position into such a frame and back would round it out of its bound.
+    if dice.has("moving_frame") and not dice.has("far"):
+        case = replace(case, frame=_moving_frame(dice, case, end))
     config["workspace"] = _workspace(dice, case, end)
     if dice.has("zones") and size > 1:
         config["zones"] = _zones(dice, case, end)
@@ -166,6 +169,24 @@ def _lie(dice, name, span):
     lies = [{key: dice.between(0.003, 3) * dice.sign()} for key in ("sets", "readings")]
     lie = dice.one(*lies, lies[0] | lies[1], {}) or {"epochs": True}
     return {"node": name} | lie | dice.one({}, {}, {"epochs": True}) | dice.one({}, span)
+
+
+def _moving_frame(dice, case, end):
+    config, step = case.config, case.period * dice.one(1, 3)
+    topics = {
+        sensor["topic"]
+        for _, sensor in case.sensors()
+        if sensor["type"] in ("position", "pose") and not {"sigmas", "transform"} & set(sensor)
+    }
+    pose, poses, habits = [0, 0, 0], [], [dice.signs() for _ in range(3)]
+    strides = [dice.one(0, 0.05, 1), dice.one(0, 0.2), dice.one(0, 0.01, 0.3)]
+    for time in range(-16 * case.period, end + 20 * case.period, step):
+        pose = [
+            x + stride * habit() for x, stride, habit in zip(pose, strides, habits, strict=True)
+        ]
+        poses.append([time, *pose])
+    lag = (ns(config.get("clock_skew", 0)) - ns(config.get("skew", 0))) * dice.sign()
+    return {"topics": sorted(topics), "poses": poses, "lag": lag} if topics else {}
 
 
 def _workspace(dice, case, end):

@@ -10,6 +10,7 @@ import signal
 import traceback
 from collections import defaultdict
 
+import numpy as np
 import yaml
 from bag_writer import EPOCH, write_bag
 
@@ -85,13 +86,14 @@ def _write_bag(case, path):
         return {"stamp": {"sec": sec, "nanosec": nanosec}, "frame_id": frame}
 
     rows = []
-    for (topic, stamp), (sensor, values, repeats) in _messages(case).items():
+    for (topic, stamp), (sensor, taken, values, repeats) in _messages(case).items():
+        frame, place = _frame_of(case, sensor, taken)
         # With `stamp: arrival`, a stamp in the message counts for nothing.
         blank = 0 if "stamp" in sensor else None
-        head = header(blank if "latency" in sensor else stamp, "eye" * ("transform" in sensor))
+        head = header(blank if "latency" in sensor else stamp, frame)
         kind, body = "zono_diffusion/msg/Reading", {"values": values}
-        if "transform" in sensor:
-            kind, body = "geometry_msgs/msg/PoseStamped", {"pose": _in_frame(sensor, values)}
+        if frame:
+            kind, body = "geometry_msgs/msg/PoseStamped", {"pose": _seen(sensor, values, *place)}
         rows += [(at, topic, kind, {"header": head} | body) for at in (stamp, *repeats)]
     for sample in case.odometry:
         stamp = sample.taken + _odometry_delay(case)
@@ -100,6 +102,11 @@ def _write_bag(case, path):
             pose = _pose(sample.x, sample.y, 0.0, sample.yaw)
             kind, body = "nav_msgs/msg/Odometry", {"pose": {"pose": pose}}
         rows.append((stamp, "/odom", kind, {"header": header(stamp, "odom")} | body))
+    for time, *place in case.frame.get("poses", []):
+        stamp, (shift, turn) = time + case.frame["lag"], _pose(*place[:2], 0.0, place[2]).values()
+        link = {"header": header(stamp, "map"), "child_frame_id": "crane"}
+        link["transform"] = {"translation": shift, "rotation": turn}
+        rows.append((stamp, "/tf", "tf2_msgs/msg/TFMessage", {"transforms": [link]}))
     rows = [((case.origin - EPOCH + time) / SECOND, *rest) for time, *rest in rows]
     return write_bag(path, rows, case.form)
 
@@ -111,18 +118,28 @@ def _messages(case):
         sensor, values = sensors[reading.channel], reading.values
         key = sensor["topic"], reading.stamp
         if "value" in sensor:
-            values = messages[key][1] if key in messages else [math.nan, math.nan]
+            values = messages[key][2] if key in messages else [math.nan, math.nan]
             values[int(sensor["value"][-2])] = reading.values[0]
         repeats = reading.repeats
         if key in messages:
-            repeats = tuple(set(repeats) & set(messages[key][2]))
-        messages[key] = sensor, values, repeats
+            repeats = tuple(set(repeats) & set(messages[key][3]))
+        messages[key] = sensor, reading.taken, values, repeats
     return messages
 
 
-def _in_frame(sensor, values):
-    angle, shift = sensor["transform"]["rpy"][2], complex(*sensor["transform"]["xyz"][:2])
-    place = (complex(*values[:2]) - shift) * cmath.exp(-1j * angle)
+def _frame_of(case, sensor, time):
+    """The name of the frame that the sensor reports in, and its x, y and yaw."""
+    if "transform" in sensor:
+        transform = sensor["transform"]
+        return transform["frame"], [*transform["xyz"][:2], transform["rpy"][2]]
+    if sensor["topic"] in case.frame.get("topics", []):
+        times, *columns = zip(*case.frame["poses"], strict=True)
+        return "crane", [float(np.interp(time, times, column)) for column in columns]
+    return "", None
+
+
+def _seen(sensor, values, x, y, angle):
+    place = (complex(*values[:2]) - complex(x, y)) * cmath.exp(-1j * angle)
     third = values[2] if len(values) > 2 else 0.0
     z, yaw = (0.0, third - angle) if sensor["type"] == "pose" else (third, 0.0)
     return _pose(place.real, place.imag, z, yaw)

@@ -16,6 +16,7 @@ def sensor_settings(dice, config, around):
         kinds += [kind for kind in ("bearing", "pose") * 3 if dice.has(kind)]
     if size in (2, 3):
         kinds += ["range"] * 6 * dice.has("means")
+        kinds += ["position"] * 3 * dice.has("moving_frame")
     kind = dice.choice(kinds)
     bound = dice.between(0.0005, 0.3)
     settings = {"type": kind, "bound": bound}

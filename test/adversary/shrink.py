@@ -65,6 +65,8 @@ def _parts(case):
         config = copy.deepcopy(case.config)
         config["nodes"][name]["sensors"].remove(sensor)
         yield _with(case, config)
+    if case.frame:
+        yield replace(case, frame={})
     if any(reading.repeats for reading in case.readings):
         yield replace(case, readings=[reading._replace(repeats=()) for reading in case.readings])
 
