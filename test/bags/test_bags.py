@@ -22,6 +22,8 @@ from bag_writer import (
     WITH_ODOMETRY,
     WITH_TRUTH,
     configured,
+    facing,
+    header,
     odometry_row,
     point_row,
     range_row,
@@ -136,7 +138,7 @@ def edited(bag, *statements):
     return bag
 
 
-def test_an_old_bag_that_describes_no_types(tmp_path):
+def test_an_old_bag_that_describes_no_types(tmp_path, monkeypatch):
     bag = edited(
         write_bag(tmp_path / "bag", robot_rows(), "humble"), "DELETE FROM message_definitions"
     )
@@ -144,6 +146,13 @@ def test_an_old_bag_that_describes_no_types(tmp_path):
     assert len(read_recording(bag, config).tracks[""].readings["a"]) == 30
     with pytest.raises(InputError, match="does not describe uwb/msg/Scan"):
         read_recording(bag, load_config(configured(tmp_path, ROBOT)))
+    installed = tmp_path / "share" / "uwb" / "msg"
+    installed.mkdir(parents=True)
+    (installed / "Scan.msg").write_text("uint64 time_us\nAnchor[] anchors\n")
+    (installed / "Anchor.msg").write_text("uint16 id\nint32 distance_mm\nstring label\n")
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
+    series = read_recording(bag, load_config(configured(tmp_path, ROBOT))).tracks[""].readings["b"]
+    assert series.values[0, 0] == pytest.approx(millimetres(0, "b") / 1000)
 
 
 def test_an_odd_type_on_another_topic_does_no_harm(robot, tmp_path):
@@ -291,6 +300,38 @@ def test_a_reading_in_a_moving_frame_holds_for_any_instant_of_its_interval(tmp_p
     assert (summary["nodes"]["a"]["readings"], summary["misses"]) == ({"a": 4}, 0)
     assert list(summary["statuses"]) == ["guaranteed"]
     assert summary["median_area"] < (8 * late) ** 2
+
+
+def test_a_camera_s_detections_and_odometry_bound_the_whole_pose(tmp_path):
+    """The camera is 0.2 m ahead and looks forward, so its z is the robot's x."""
+    optical = Rotation.from_euler("xyz", [-math.pi / 2, 0, -math.pi / 2])
+    rows = [tf_row(0, "base_link", "eye", (0.2, 0, 1), optical, "/tf_static")]
+    for t in (step / 10 for step in range(15)):
+        yaw, here = t / 2 + math.pi / 2, place(t)
+        rays = Rotation.from_euler("z", -yaw).apply(
+            [(*np.subtract(a, here), 0) for a in ANCHORS.values()]
+        )
+        points = optical.inv().apply(rays - [0.2, 0, 0.5])
+        marks = [{"id": i, "pose": {"pose": {"position": xyz(*p)}}} for i, p in enumerate(points)]
+        truth = {"header": header(t), "pose": {"position": xyz(*here), "orientation": facing(yaw)}}
+        rows += [(t, "/marks", "eye/msg/Marks", {"header": header(t, "eye"), "marks": marks})]
+        rows += [(t, "/mocap", "geometry_msgs/msg/PoseStamped", truth)]
+        rows += [odometry_row(t, t, (-here[1], here[0]), facing(yaw + math.pi / 2), 0.5, 0.5)]
+    sensors = [
+        {"name": f"{i}{suffix}", "type": kind, "anchor": anchor}
+        for i, anchor in enumerate(ANCHORS.values())
+        for suffix, kind in (("", "range"), ("_bearing", "bearing"))
+    ]
+    shared = {"topic": "/marks", "value": "marks[].pose", "id_field": "marks[].id"}
+    text = f"sensor_defaults: {json.dumps(shared | {'bound': 0.03, 'offset': [0.2, 0]})}\n"
+    text += f"nodes: {json.dumps({'eye': {'sensors': sensors}})}\n{WITH_TRUTH}"
+    config = configured(tmp_path, text + "odometry: {topic: /odom, turn_per_second: 0.01}")
+    summary, sets = replay(config, write_bag(tmp_path / "bag", rows), tmp_path / "out")
+    assert (summary["scored"], summary["misses"], summary["notes"]) == (15, 0, [])
+    assert set(summary["nodes"]["eye"]["readings"].values()) == {15}
+    low, high = sets[-1]["heading"]
+    assert low < yaw < high < low + 0.6
+    assert summary["median_area"] < 0.05
 
 
 def test_transforms_from_before_a_clock_jump_or_without_a_rotation_are_not_used(tmp_path):

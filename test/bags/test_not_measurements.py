@@ -92,7 +92,7 @@ def test_held_and_unheard_ranges_are_skipped(tmp_path):
 
 
 @pytest.mark.parametrize("cut", [math.floor, round])
-@pytest.mark.parametrize(("step", "rate"), [(1, 8), (1, 0.75), (0.1, 64)])
+@pytest.mark.parametrize(("step", "rate"), [(1, 8), (1, 0.75), (0.1, 64), (0.5, 16), (2, 4)])
 def test_coarse_stamps_are_doubt_about_time(tmp_path, step, rate, cut):
     times = [round(0.3 + n / rate, 9) for n in range(40)]
     rows = [range_row(t + 0.002, cut(t / step) * step, 1 + n) for n, t in enumerate(times)]
@@ -102,6 +102,16 @@ def test_coarse_stamps_are_doubt_about_time(tmp_path, step, rate, cut):
     errors = np.subtract(times, seconds(series)) * 1e9
     assert -series.doubt.early - 50 <= errors.min() < errors.max() <= series.doubt.late
     assert series.doubt.width <= 1.5e9 * step
+
+
+def test_readings_under_a_coarse_clock_that_stands_still_are_dropped(tmp_path):
+    times = [n / 4 for n in range(48)]
+    stuck = [4 if 4 <= t < 7 else min(math.floor(t), 9) for t in times]
+    log = read(
+        tmp_path, ONE_RANGE, [range_row(t, s, 1 + t) for t, s in zip(times, stuck, strict=True)]
+    )
+    assert ranges(log) == [1 + t for t in times if t < 4 or 7 <= t < 9]
+    assert log.skipped == {f"/r (a): {CONFLICT}": 24}
 
 
 @pytest.mark.parametrize(

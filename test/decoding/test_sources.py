@@ -10,7 +10,7 @@ from damage import damaged
 from scipy.spatial.transform import Rotation
 from sweeps import count
 
-from zono_diffusion.bags.storage import field_kinds
+from zono_diffusion.bags.definitions import field_kinds
 from zono_diffusion.configuration.loader import load_config
 from zono_diffusion.configuration.streams import input_streams
 from zono_diffusion.decoding.decoder import Decoder, Decoding

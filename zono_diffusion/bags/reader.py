@@ -18,6 +18,7 @@ from zono_diffusion.decoding.stream import TRUTH, Stream
 from zono_diffusion.decoding.tf_tree import STATIC_TF_TOPIC, TF_TOPIC, TfTree
 from zono_diffusion.decoding.transforms import Placement, Span
 from zono_diffusion.errors import InputError
+from zono_diffusion.limits import MAX_MAGNITUDE
 from zono_diffusion.models.range_sensor import RangeSensor
 from zono_diffusion.models.stale_readings import REPEATED, stale_repeats
 from zono_diffusion.phrases import near_match, quoted
@@ -159,7 +160,8 @@ def _agree_on_a_clock(streams: list[Samples], tolerance: float) -> None:
 
 
 def _split(truth: Series) -> tuple[Series, Series | None]:
-    """The positions, with z if all have one, and the yaws of those that have one."""
-    size = 3 if np.isfinite(truth.values[:, 2]).all() else 2
+    """The positions, with z if most have one, and the yaws of those that have one."""
+    has_z = np.abs(truth.values[:, 2]) <= MAX_MAGNITUDE
+    truth, size = (truth.taken(has_z), 3) if has_z.mean() > 0.5 else (truth, 2)
     yaws = Series(truth.stamps, truth.values[:, 3:]).taken(np.isfinite(truth.values[:, 3]))
     return Series(truth.stamps, truth.values[:, :size]), yaws or None

@@ -49,7 +49,7 @@ def site_text(found: Survey) -> str:
         _best(found, Role.TRUTH),
     )
     placed = [t for t in sensors + truth if t.guess.role is not Role.RANGES]
-    frames = (_frame(topic) for topic in placed if topic.message_type != FIX_TYPE)
+    frames = (_printable(topic.frame) for topic in placed if topic.message_type != FIX_TYPE)
     frame = next(filter(None, frames), "map")
     lines = [
         _printable(f"# Started from the bag {found.path.name}. Replace every {FILL_IN}."),
@@ -80,13 +80,10 @@ def site_text(found: Survey) -> str:
 
 
 def _best(found: Survey, role: Role) -> list[Topic]:
-    """Wheels before a filter, whose pose may jump; then the busiest."""
+    """A sensor before a filter, which may have used ours; then the busiest."""
 
-    def merit(topic: Topic) -> tuple[bool, bool, int]:
-        is_local = role is Role.ODOMETRY and _frame(topic) not in ("map", "world")
-        return is_local, "filter" not in topic.name, topic.count
-
-    return sorted((t for t in found.topics if t.guess.role is role), key=merit)[-1:]
+    topics = (topic for topic in found.topics if topic.guess.role is role)
+    return sorted(topics, key=lambda topic: ("filter" not in topic.name, topic.count))[-1:]
 
 
 def _range_nodes(topics: list[Topic]) -> Iterator[str]:
@@ -161,10 +158,6 @@ def _timing(topic: Topic) -> Settings:
         path, unit = min(topic.clocks)
         return {"stamp": (path, ""), "stamp_unit": (unit, "")}
     return {"latency": (0.1, "check this: no stamp, so the most seconds until arrival")}
-
-
-def _frame(topic: Topic) -> str:
-    return _printable(topic.frames.most_common(1)[0][0].lstrip("/")) if topic.frames else ""
 
 
 def _new_name(origin: Any, taken: set[str]) -> str:

@@ -155,13 +155,16 @@ class Samples:
         firsts = np.sort(np.unique(rows, axis=0, return_index=True)[1])
         self._skip("repeated stamp", len(self.times) - len(firsts))
         self._keep(firsts)
-        _, group, counts = np.unique(self._stamps, return_inverse=True, return_counts=True)
-        if self._stamped.all() and not self._is_coarse:
-            self._drop(counts[group] > 1, CONFLICT)
-        else:
-            # A nanosecond apart, which is nothing beside their doubt.
-            self._stamps = self._stamps + np.arange(len(group)) - (counts.cumsum() - counts)[group]
-            self._keep(np.unique(self._stamps, return_index=True)[1])
+        distinct, group, counts = np.unique(self._stamps, return_inverse=True, return_counts=True)
+        disputed = (counts > 1) & self._stamped.all()
+        if self._is_coarse:
+            # A clock that skips steps may have stood still. Only its count can clear the last step.
+            steady = np.diff(distinct) <= 1.001 * self._doubt.late
+            disputed &= ~np.append(steady, counts[-1] <= counts[:-1][steady].max(initial=0) + 1)
+        # A nanosecond apart, which is nothing beside their doubt.
+        self._stamps = self._stamps + np.arange(len(group)) - (counts.cumsum() - counts)[group]
+        self._drop(disputed[group], CONFLICT)
+        self._keep(np.unique(self._stamps, return_index=True)[1])
 
     def _drop(self, faulty: NDArray[np.bool_], cause: str) -> None:
         self._skip(cause, int(faulty.sum()))

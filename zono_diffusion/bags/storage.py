@@ -1,6 +1,5 @@
 """Opens one file of a ROS 2 or ROS 1 bag with the rosbags library, which needs no ROS."""
 
-import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -9,17 +8,14 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from zono_diffusion.bags import copies
-from zono_diffusion.bags.parts import bag_parts
+from zono_diffusion.bags.definitions import field_kinds, type_store
 from zono_diffusion.bags.scanning import MCAP_MAGIC, ROS1_MAGIC, Channel, Record, scan, zstd
-from zono_diffusion.decoding.field_paths import NUMBER, TEXT, Kind
+from zono_diffusion.decoding.field_paths import Kind
 from zono_diffusion.decoding.stamp_reader import LAST_STAMP
 from zono_diffusion.errors import InputError
 
-__all__ = ["bag_parts"]
-
 _MOST_LISTED = 40
 _UNREADABLE = "cannot read this bag: "
-_IDL_HEADING = re.compile(r"^=+\nIDL: .*$", re.MULTILINE)
 _SQLITE_MAGIC, _ZSTD_MAGIC = b"SQLite format 3\0", b"\x28\xb5\x2f\xfd"
 _NO_BAGS = {
     b"version https://git-lfs": "it is a Git LFS pointer; fetch the bag with `git lfs pull`",
@@ -103,12 +99,13 @@ class BagFile:
 
     def _store(self, message_type: str) -> Any:
         if message_type not in self._stores:
+            channels = (each for each in self._contents.counts if each.message_type == message_type)
             with _as_damage(self._path):
-                store = _type_store(message_type, self._contents.counts)
+                store = type_store(max(channels, key=lambda each: bool(each.definition)))
             if message_type not in store.fielddefs:
                 raise InputError(
-                    f"{self._path} does not describe {message_type}; convert it to MCAP with "
-                    "`ros2 bag convert` where that type is installed"
+                    f"{self._path} does not describe {message_type}; "
+                    "source the workspace that has this type, and run this again"
                 )
             self._stores[message_type] = store
             self._definitions |= store.fielddefs
@@ -144,11 +141,6 @@ def open_each(parts: list[Path], notes: list[str]) -> Iterator[BagFile]:
             yield bag
     if len(faults) == len(parts):
         raise faults[0]
-
-
-def field_kinds(definition: Any) -> dict[str, Kind]:
-    """Takes an entry of a type store's `fielddefs`."""
-    return {name: _kind(*field) for name, field in definition[1]}
 
 
 def absolute(topic: str) -> str:
@@ -235,24 +227,6 @@ def _ends_with(path: Path, magic: bytes) -> bool:
         return file.tell() > 0 and file.read() == magic
 
 
-def _type_store(message_type: str, channels: Collection[Channel]) -> Any:
-    from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
-
-    channel = next((c for c in channels if c.message_type == message_type and c.definition), None)
-    if channel is None:
-        # Bags describe their types since Iron, so one that does not is Humble's or older.
-        return get_typestore(Stores.ROS2_HUMBLE)
-    types: dict[str, Any] = {}
-    if channel.is_idl:
-        for text in filter(str.strip, _IDL_HEADING.split(channel.definition)):
-            types |= get_types_from_idl(text)
-    else:
-        types = get_types_from_msg(channel.definition, message_type)
-    store = get_typestore(Stores.EMPTY)
-    store.register(types)
-    return store
-
-
 @contextmanager
 def _as_damage(path: Path) -> Iterator[None]:
     try:
@@ -260,12 +234,6 @@ def _as_damage(path: Path) -> Iterator[None]:
     # Damage surfaces as the errors of whichever parser or decompressor meets it.
     except Exception as error:  # noqa: BLE001
         cause = " ".join(str(error).split())[:200] or type(error).__name__
+        if type(error) is not ValueError and not isinstance(error, OSError):
+            cause = f"it is damaged ({cause})"
         raise InputError(f"{path}: {_UNREADABLE}{cause}") from None
-
-
-def _kind(node: Any, detail: Any) -> Kind:
-    if node.name == "NAME":
-        return Kind(detail)
-    if node.name == "BASE":
-        return TEXT if "string" in detail[0] else NUMBER
-    return Kind(_kind(*detail[0]).name, array=True)

@@ -45,6 +45,10 @@ class Topic:
     # Numbers that have kept to the record time, with their unit.
     clocks: set[tuple[str, str]] = field(default_factory=set)
 
+    @property
+    def frame(self) -> str:
+        return self.frames.most_common(1)[0][0].lstrip("/") if self.frames else ""
+
 
 @dataclass
 class Survey:
@@ -55,7 +59,7 @@ class Survey:
 
 
 def survey(path: Path, parts: list[Path]) -> Survey:
-    notes, types = notes_on_parts(path, parts), {}
+    notes, types = notes_on_parts(path, parts), dict[str, str]()
     watchers: dict[str, _Watcher | None] = {}
     for bag in open_each(parts, notes):
         types |= bag.types
@@ -67,6 +71,10 @@ def survey(path: Path, parts: list[Path]) -> Survey:
         for name, time, message in bag.messages(watched, lambda _: None):
             watched[name].see(message, time)
     topics = [watcher.topic for watcher in watchers.values() if watcher and watcher.topic.count]
+    for topic in topics:
+        # Odometry drifts in a frame of its own.
+        if topic.guess.role is Role.ODOMETRY and topic.frame in ("map", "world"):
+            topic.guess.role = Role.POSITION
     return Survey(path, types, topics, notes)
 
 

@@ -87,7 +87,7 @@ class Decoder:
         self._limits = [path.getter() for path in layout.limits]
         self._stamps = StampReader(stream.source, layout.stamps)
         # Both the reading's stamp and those of the transforms can be off by the skew.
-        self._skew = TimeDoubt(*[2 * to_stamp(shared.spec.clock_skew)] * 2)
+        self._skew = 2 * to_stamp(shared.spec.clock_skew)
         self._quantity = quantity_of(stream, layout, shared.spec.frame, shared.lookup)
         self._size = model.size if model else 2
         self._senders = SenderWatch(layout.unread)
@@ -135,12 +135,14 @@ class Decoder:
         stamp, doubt, basis = self._stamps.date(message, entry, arrival, numbers)
         if basis is Basis.ARRIVAL and self.stream.is_odometry:
             raise BadMessageError("no stamp")
-        first, last = (doubt + self._skew).around(stamp)
-        values = self._quantity.read(message, entry, numbers, Span(first, stamp, last))
-        if not all(abs(number) <= MAX_MAGNITUDE for number in values[: self._size]):
+        first, last = doubt.around(stamp)
+        span = Span(first - self._skew, stamp, last + self._skew)
+        values = self._quantity.read(message, entry, numbers, span)
+        if not sum(map(abs, values[: self._size])) <= MAX_MAGNITUDE:
             raise BadMessageError("not finite")
         if self._limits:
-            _check_limits(numbers[0], *(get(message, entry) for get in self._limits))
+            least, most = self._limits
+            _check_limits(numbers[0], least(message, entry), most(message, entry))
         return Sample(stamp, values, doubt, basis)
 
     def _measurements(

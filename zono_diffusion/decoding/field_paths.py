@@ -89,18 +89,14 @@ class FieldPath:
         steps = self.steps
         if all(step.position is None for step in steps):
             plain = attrgetter(str(self))
-            return lambda message, _: _unboxed(plain(message))
+            # rclpy gives a field of type byte as bytes.
+            return lambda message, _: part[0] if type(part := plain(message)) is bytes else part
 
         def get(part: Any, entry: int) -> Any:
             for name, index in steps:
                 part = getattr(part, name)
                 if index is not None:
                     part = part[entry if index == EACH else index]
-            return _unboxed(part)
+            return part[0] if type(part) is bytes else part
 
         return get
-
-
-def _unboxed(field: Any) -> Any:
-    """rclpy gives a field of type byte as bytes."""
-    return field[0] if type(field) is bytes else field

@@ -261,7 +261,8 @@ def _direction(angle: float) -> Floats | None:
 
 def _yaw(direction: Floats) -> float:
     x, y, z = direction.tolist()
-    return math.atan2(y, x) if math.hypot(x, y) > _STEEP * abs(z) else math.nan
+    is_level = math.hypot(x, y) > (0 if math.isnan(z) else _STEEP * abs(z))
+    return math.atan2(y, x) if is_level else math.nan
 
 
 def _yaw_variance(of_angles: Floats, transform: Transform) -> float:

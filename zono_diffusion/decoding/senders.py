@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 from numbers import Integral
 from typing import Any
 
@@ -92,10 +91,13 @@ def words_of(path: FieldPath) -> set[str]:
 
 
 def _discrete(get: Any, message: Any, entry: int) -> str | int | None:
-    with suppress(IndexError):
+    try:
         field = get(message, entry)
-        return int(field) if isinstance(field, Integral) else field if type(field) is str else None
-    return None
+    except IndexError:
+        return None
+    return (
+        field if type(field) in (str, int) else int(field) if isinstance(field, Integral) else None
+    )
 
 
 def _mixed(path: FieldPath, values: set[Any]) -> MixedSendersError:

@@ -48,8 +48,8 @@ class Source:
         """Raises InputError unless each target gets messages of its own."""
         try:
             picks = {tuple(each.values_for(t) for each in self.where) for t in targets}
-        except InputError as cause:
-            raise self.error("where", cause) from None
+        except InputError as fault:
+            raise self.error("where", fault) from None
         if self.topic and "{target}" not in self.topic and len(picks) < len(targets):
             cause = "there are several targets, so the topic needs {target}, or where a value each"
             raise self.error("topic", cause)

@@ -57,7 +57,7 @@ class Transform(NamedTuple):
             turned = self.rotation @ known @ self.rotation.T
         spoilt = (np.abs(self.rotation) > _SLIGHT) @ unused
         turned[spoilt, spoilt] = UNUSED_VARIANCE
-        return turned
+        return np.asarray(turned)
 
 
 IDENTITY = Transform(np.eye(3), np.zeros(3))

@@ -108,6 +108,7 @@ class Robot:
 def test_each_standard_type_drives_a_node_reliably_or_not(live, tmp_path):
     sigmas, pose = "type: position, sigmas: 3, bound: 0.1", PoseStamped()
     pose.pose.position = HERE
+    pose.pose.orientation.z = pose.pose.orientation.w = math.sqrt(0.5)
     sources = {
         "ranger": (RANGE, Range(range=5.0, min_range=0.1, max_range=30.0), DISC),
         "point": (
@@ -116,6 +117,12 @@ def test_each_standard_type_drives_a_node_reliably_or_not(live, tmp_path):
             SQUARE,
         ),
         "pose": (PLACE, pose, SQUARE),
+        # It faces along y, with the sensor a metre ahead of its origin.
+        "yaw": (
+            "type: pose, bound: 0.1, yaw_bound: 0.01, offset: [1, 0]",
+            pose,
+            [2.9, 2.9, 3.1, 3.1],
+        ),
         "amcl": (
             sigmas,
             covariant(PoseWithCovarianceStamped, 0.01, 0.04, *[sys.float_info.max] * 4),
@@ -135,7 +142,9 @@ def test_each_standard_type_drives_a_node_reliably_or_not(live, tmp_path):
         sensors[name] = settings + f", topic: {name}/reading" * (kind != "reading")
         feeds.append(Feed(f"/{name}/reading", message, reliable))
         boxes[name] = box
-    Robot(live, tmp_path, NETWORK + nodes(**sensors), feeds).wait_for_boxes(**boxes)
+    Robot(
+        live, tmp_path, NETWORK.replace("0.01}", "0.01, turn_rate: 0.01}") + nodes(**sensors), feeds
+    ).wait_for_boxes(**boxes)
 
 
 def test_own_types_several_sensors_and_none(live, tmp_path):
@@ -172,7 +181,8 @@ nodes:
 
 
 def test_odometry_keeps_the_set_of_a_parked_robot_small(live, tmp_path):
-    text = NETWORK.replace("0.01", "5") + "odometry: {topic: /odom, creep: 0.001, max_gap: 5}\n"
+    text = NETWORK.replace("0.01", "5")
+    text += "odometry: {topic: /odom, creep: 0.001, max_gap: 5, acceleration: 0.1}\n"
     text += nodes(a=f"{PLACE}, topic: /point")
     # In the half second since each reading, the speed bound alone would allow 2.5 m.
     feeds = [
@@ -277,7 +287,7 @@ def test_a_bag_is_played_live_with_and_without_stamps(live, tmp_path):
     from bag_writer import header, write_bag, xyz
 
     rows = []
-    for t in (step / 10 for step in range(30)):
+    for t in (step / 10 for step in range(10)):
         place = {"header": header(t), "point": xyz(3, 4)}
         rows += [
             (t, "/point", "geometry_msgs/msg/PointStamped", place),

@@ -39,8 +39,9 @@ def test_the_first_rival_is_passed_on_and_later_ones_fall_together():
 def test_a_coarse_stamp_becomes_an_interval_that_ends_at_the_arrival():
     causes, coarse = [], Sample(1000 * MS, [1], TimeDoubt(500 * MS, 1000 * MS), Basis.COARSE)
     gate = StampGate(RANGES, causes.append)
-    for value, arrival, end in (1, 1300, 1300), (2, 1900, 1900), (3, 2100, 2000):
+    for value, arrival in (1, 1300), (2, 1900), (3, 2100):
         stamp, values, doubt, _ = gate.admit(coarse._replace(values=[value]), arrival * MS)
-        assert (doubt.around(stamp), values) == ((500 * MS, end * MS), [value])
+        assert (doubt.around(stamp), values) == ((500 * MS, arrival * MS), [value])
+    assert gate.admit(coarse, 4000 * MS) is None
     assert StampGate(Stream(ODOMETRY, "", Source()), causes.append).admit(coarse, 0) is None
-    assert causes == [TOO_COARSE]
+    assert causes == ["too late", TOO_COARSE]

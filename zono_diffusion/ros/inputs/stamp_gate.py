@@ -5,7 +5,7 @@ from collections.abc import Callable
 from zono_diffusion.decoding.decoder import CONFLICT, Sample
 from zono_diffusion.decoding.stamp_reader import TOO_COARSE, Basis
 from zono_diffusion.decoding.stream import Stream
-from zono_diffusion.models.stamps import NANOSECONDS
+from zono_diffusion.models.stamps import NANOSECONDS, to_stamp
 from zono_diffusion.models.time_doubt import TimeDoubt
 
 _REMEMBERED_STAMPS = 64
@@ -23,6 +23,7 @@ class StampGate:
     def __init__(self, stream: Stream, skip: Callable[[str], None]) -> None:
         self._skip, self._is_sensor = skip, stream.model is not None
         self._size = stream.model.size if stream.model else 2
+        self._delay = to_stamp(max(stream.source.delay, 0))
         # By stamp: the values, or None once there were several.
         self._seen: dict[int, list[float] | None] = {}
         self._held: dict[int, tuple[Sample, int]] = {}
@@ -74,10 +75,13 @@ class StampGate:
         return None
 
     def _restamped(self, sample: Sample, arrival: int) -> Sample | None:
-        """At the last instant that it can have been taken, which is not too late for its tick."""
+        """The arrival ends its interval, also if the sender's clock has stood still."""
+        first, last = sample.doubt.around(sample.stamp)
+        stamp = arrival - self._delay
         if not self._is_sensor:
             self._skip(TOO_COARSE)
-            return None
-        first, last = sample.doubt.around(sample.stamp)
-        stamp = min(max(arrival, first), last)
-        return sample._replace(stamp=stamp, doubt=TimeDoubt(stamp - first, 0))
+        elif not first <= stamp <= last + sample.doubt.width:
+            self._skip("too late" if stamp > last else "stamp in the future")
+        else:
+            return sample._replace(stamp=stamp, doubt=TimeDoubt(stamp - first, 0))
+        return None

@@ -218,7 +218,7 @@ class _Inputs:
         if stream.is_odometry:
             observer.sense_odometry(stamp, values[0], values[1], now, yaw=values[2])
         else:
-            observer.sense_one(stream.name, stamp, values, now, max(doubt) / 1e9)
+            observer.sense_one(stream.name, stamp, values, now, doubt)
 
     def _give_up(self, stream: Stream, error: MixedSendersError, now: int) -> None:
         """What the stream gave so far may have been somebody else's, so the estimate restarts."""
