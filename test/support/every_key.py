@@ -33,7 +33,7 @@ nodes:
     offset: [0.1, 0], means: {4: [-0.05, 0.1]}}}
   b: {position: [9, 0], host: pi, sensors: [{H: [1, 0]}, {name: gps, type: position, sigmas: 3}]}
   c: {position: [9, 9], neighbours: [a]}
-  d: {sensors: [{type: bearing, anchor: [0, 9]}, {type: pose, yaw_bound: 0.2}]}
+  d: {sensors: [{type: bearing, anchor: [0, 9], miss: 0.1}, {type: pose, yaw_bound: 0.2}]}
 steps: 3
 seed: 1
 simulation: {start: [5, 5], noise: extreme, decoy: 1, jump: {time: 0.1, by: [3, 0]},

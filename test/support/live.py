@@ -78,6 +78,8 @@ class Live:
         from rclpy.executors import SingleThreadedExecutor
 
         self.environment = os.environ | {"ROS_DOMAIN_ID": str(domain), "ROS_LOG_DIR": str(folder)}
+        # Humble always checks the types of a message's fields. Later releases do so on request.
+        self.environment["ROS_PYTHON_CHECK_FIELDS"] = "1"
         self.processes = []
         self._folder = folder
         self._context = rclpy.Context()

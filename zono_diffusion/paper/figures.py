@@ -69,8 +69,8 @@ def _draw_sets(axes: Axes, drawing: Drawing) -> None:
 
 def _png(figure: Figure) -> bytes:
     handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.set_layout_engine("constrained", rect=(0, 0.04, 1, 0.96))
-    figure.legend(handles, labels, loc="lower center", ncols=len(labels), frameon=False)
+    figure.tight_layout(rect=(0, 0.03, 1, 1))
+    figure.legend(handles, labels, loc="lower center", ncol=len(labels), frameon=False)
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=110)
     return image.getvalue()
