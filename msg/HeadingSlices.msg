@@ -30,8 +30,14 @@ builtin_interfaces/Time sample
 uint16 first
 uint16 width
 
+# The radians by which each slice is wider on both sides.
+float64 slack
+
 # How many corners each slice has. None rules a slice out.
 uint16[] sizes
 
-# The radians by which each slice is wider on both sides, then x0, y0, x1, y1, ... of every slice.
-float64[] numbers
+# x0, y0, x1, y1, ... of every slice in turn.
+float64[] corners
+
+# The filter behind the best guess: 4 states, their covariance row by row, and 3 settings.
+float64[] guess

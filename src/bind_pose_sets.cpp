@@ -3,8 +3,6 @@
 #include "arrays.hpp"
 #include "pose_sets.hpp"
 
-#include <cstring>
-
 namespace {
 
 using namespace zono;
@@ -149,9 +147,12 @@ template <typename Shape>
 Standing standing(const PoseSets<Shape>& sets, const Constraint& row, const Stride& stride) {
   const auto expected = sets.guess.expect(row, stride);
   const double inside = std::min(expected.value - row.lower(), row.upper() - expected.value);
-  if (expected.usable && inside >= kEdge * (row.upper() - row.lower())) return kWithin;
-  if (expected.usable && inside >= 0) return kAtEdge;
-  return misses(sets, row, stride) ? kMissed : expected.usable ? kOutside : kWithin;
+  if ((!expected.usable || inside < 0) && misses(sets, row, stride)) return kMissed;
+  if (!expected.usable) return kWithin;
+  // The guess has an error of its own, which must not count against the row.
+  const double allowance = std::sqrt(std::abs(expected.variance) + stride.slip);
+  if (inside + 2 * allowance < 0) return kOutside;
+  return inside + allowance < kEdge * (row.upper() - row.lower()) ? kAtEdge : kWithin;
 }
 
 // Takes the sets, the table, the keys, six for read_readings, the faulty nodes, leans and windows.
@@ -188,10 +189,9 @@ Object sets_cut(Arguments a) {
 template <typename Shape>
 Object sets_merge(Arguments a) {
   PoseSets<Shape> sets = opened<Shape>(a[0]);
-  const auto others = py::from_list(a[1], [](PyObject* capsule) -> const Slices<Shape>* {
-    return &opened<Shape>(capsule);
-  });
+  const auto others = py::from_list(a[1], [](PyObject* capsule) { return &opened<Shape>(capsule); });
   const std::vector<long> apart = sets.merge(others, read_count(a[2]));
+  if (PyObject_IsTrue(a[3]) == 1) sets.average_guess(others);
   sets.tidy();
   sets.pull_guess();
   return py::tuple(sealed(std::move(sets)), py::list(apart, py::integer));
@@ -213,17 +213,17 @@ Object sets_view(Arguments a) {
                    py::number(arc.half));
 }
 
-// The first angle, the width, the slack, the levels of each slice, and the bytes of the guess.
+// The first angle, the width, the slack, the levels of each slice, and the guess.
 template <typename Shape>
 Object sets_unpack(Arguments a) {
   const PoseSets<Shape>& sets = opened<Shape>(a[0]);
   const auto write_levels = [](const Levels<Shape>& levels) {
     return py::list(levels.sets, write_shape<Shape>);
   };
-  const auto* guess = reinterpret_cast<const char*>(&sets.guess);
+  const std::vector<double> guess = sets.guess.numbers();
   return py::tuple(py::integer(sets.first), py::integer(sets.width), py::number(sets.slack),
                    py::list(sets.slices, write_levels),
-                   py::own(PyBytes_FromStringAndSize(guess, sizeof sets.guess)));
+                   py::array(guess.data(), {guess.size()}));
 }
 
 template <typename Shape>
@@ -239,9 +239,10 @@ Object sets_pack(Arguments a) {
               sets.count() * width <= Sets::kTurn && sets.slack >= 0 && sets.slack <= kPi,
           "the slices do not fit a turn");
   sets.first = static_cast<int>(first), sets.width = static_cast<int>(width);
-  if (PyBytes_Check(a[4]) && PyBytes_GET_SIZE(a[4]) == sizeof sets.guess) {
-    std::memcpy(&sets.guess, PyBytes_AS_STRING(a[4]), sizeof sets.guess);
-  }
+  using Guessed = Guess<Shape::kDimension>;
+  const Floats guess(a[4], 1);
+  require(guess.rows() == Guessed::kNumbers, "the guess has the wrong size");
+  sets.guess = Guessed(guess.begin());
   sets.tidy();
   return sealed(std::move(sets));
 }
@@ -265,7 +266,7 @@ PyMethodDef pose_set_methods[] = {
     ZONO_EITHER(sets_move, 5),
     ZONO_EITHER(sets_stride, 2),
     ZONO_EITHER(sets_cut, 12),
-    ZONO_EITHER(sets_merge, 3),
+    ZONO_EITHER(sets_merge, 4),
     ZONO_EITHER(sets_view, 2),
     ZONO_EITHER(sets_unpack, 1),
     {nullptr, nullptr, 0, nullptr},

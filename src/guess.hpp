@@ -17,7 +17,7 @@ class Guess {
   // What a row would read at the guess.
   struct Expected {
     State gradient{};
-    double value = 0;
+    double value = 0, variance = 0;
     bool usable = true;
   };
 
@@ -30,6 +30,27 @@ class Guess {
       spread_[N + i][N + i] = turning ? 1 : speed * speed / 4;
     }
   }
+
+  // The mean, the covariance row by row, and then how it was set up.
+  static constexpr std::size_t kNumbers = 2 * N * (2 * N + 1) + 3;
+
+  explicit Guess(const double* numbers) {
+    for (State* row : rows_of(*this)) {
+      *row = read_vec<2 * N>(numbers);
+      numbers += 2 * N;
+    }
+    roughness_ = numbers[0], turning_ = numbers[1] != 0, has_read = numbers[2] != 0;
+  }
+
+  std::vector<double> numbers() const {
+    std::vector<double> all;
+    for (const State* row : rows_of(*this)) all.insert(all.end(), row->begin(), row->end());
+    all.insert(all.end(), {roughness_, turning_ ? 1.0 : 0.0, has_read ? 1.0 : 0.0});
+    return all;
+  }
+
+  // Whether it rests on more than a set's outline.
+  bool has_read = false;
 
   Vec<N> position() const { return read_vec<N>(mean_.data()); }
   Vec<N> position_after(const Stride& stride) const {
@@ -103,6 +124,7 @@ class Guess {
       result.gradient[i] = by_position[i];
       for (std::size_t j = 0; j < N; ++j) result.gradient[N + j] += by_position[i] * lever[i][j];
     }
+    result.variance = dot(result.gradient, times(result.gradient));
     return result;
   }
 
@@ -110,14 +132,43 @@ class Guess {
   void correct(const Constraint& row, const Stride& stride, double lean) {
     const Expected expected = expect(row, stride);
     const double width = row.upper() - row.lower();
+    has_read = true;
     if (!expected.usable || (row.is_angle() && width >= 2 * kPi)) return;
     const double deviation = width / (2 * kSigmas);
-    const double noise = deviation * deviation + (row.is_angle() ? 0 : stride.slip) + 1e-12;
+    const Vec<N> by_position = read_vec<N>(expected.gradient.data());
+    const double own = deviation * deviation + stride.slip * dot(by_position, by_position);
+    const double noise = roughness_ * own + 1e-12;
     const double surprise = row.lower() + lean * width - expected.value;
     // Heavy tails: the more a reading surprises, the less it counts.
-    const double doubt = dot(expected.gradient, times(expected.gradient)) + noise;
-    const double excess = std::max(surprise * surprise / (doubt * kTrusted * kTrusted), 1.0);
+    const double doubt = expected.variance + noise, squared = surprise * surprise / doubt;
+    const double excess = std::max(squared / (kTrusted * kTrusted), 1.0);
+    if (std::abs(surprise) < width) {
+      roughness_ *= 1 + kLearning * noise / doubt * (std::min(squared, kTrusted * kTrusted) - 1);
+      roughness_ = std::clamp(roughness_, 0.5, kSigmas * kSigmas);
+    }
     update(expected.gradient, surprise, noise + doubt * (excess * std::sqrt(excess) - 1));
+  }
+
+  // Covariance intersection with equal weights, which counts no reading twice.
+  void average(const std::vector<const Guess*>& others) {
+    Matrix total{}, inverse;
+    State pull{};
+    double count = 0;
+    for (std::size_t j = 0; j <= others.size(); ++j) {
+      const Guess& other = j < others.size() ? *others[j] : *this;
+      if (!other.has_read || !invert(other.spread_, inverse)) continue;
+      ++count;
+      for (std::size_t i = 0; i < 2 * N; ++i) {
+        total[i] = total[i] + inverse[i];
+        pull[i] += dot(inverse[i], other.mean_ - mean_);
+      }
+    }
+    if (!invert(total, inverse) || !(norm(pull) < 1e100)) return;
+    for (std::size_t i = 0; i < 2 * N; ++i) {
+      mean_[i] += dot(inverse[i], pull);
+      for (std::size_t j = 0; j < 2 * N; ++j) spread_[i][j] = count * (inverse[i][j] + inverse[j][i]) / 2;
+    }
+    has_read = true;
   }
 
   // Lets the set start the filter, and take it back if it has strayed to `inside`.
@@ -144,8 +195,34 @@ class Guess {
  private:
   // A bound is taken for this many deviations, and a surprise of up to kTrusted counts in full.
   static constexpr double kSigmas = 4, kTrusted = 2;
+  // How fast the filter learns that errors fill their bounds more than that.
+  static constexpr double kLearning = 0.02;
   // Variances: of an angle that is known well enough to linearise, and of the odometry's scale.
   static constexpr double kSettled = 0.2, kScale = 0.02 * 0.02;
+
+  using Matrix = std::array<State, 2 * N>;
+
+  template <typename Self>
+  static auto rows_of(Self& guess) {
+    std::array<decltype(&guess.mean_), 2 * N + 1> rows{&guess.mean_};
+    for (std::size_t i = 0; i < 2 * N; ++i) rows[i + 1] = &guess.spread_[i];
+    return rows;
+  }
+
+  // Gauss and Jordan. False unless the matrix is positive definite.
+  static bool invert(Matrix matrix, Matrix& inverse) {
+    for (std::size_t i = 0; i < 2 * N; ++i) inverse[i] = axis<2 * N>(i, 1);
+    for (std::size_t i = 0; i < 2 * N; ++i) {
+      if (!(matrix[i][i] > 1e-30)) return false;
+      const double scale = 1 / matrix[i][i];
+      matrix[i] = scale * matrix[i], inverse[i] = scale * inverse[i];
+      for (std::size_t j = 0; j < 2 * N; ++j) {
+        const double factor = j == i ? 0 : matrix[j][i];
+        matrix[j] = matrix[j] - factor * matrix[i], inverse[j] = inverse[j] - factor * inverse[i];
+      }
+    }
+    return true;
+  }
 
   Vec<N> drive() const { return read_vec<N>(mean_.data() + N); }
   double drive_variance() const { return spread_[N][N] + spread_[N + 1][N + 1]; }
@@ -217,7 +294,8 @@ class Guess {
   }
 
   State mean_{};
-  std::array<State, 2 * N> spread_{};
+  Matrix spread_{};
+  double roughness_ = 1;
   bool turning_ = false;
 };
 

@@ -50,7 +50,7 @@ struct PoseSets : Slices<Shape> {
   using Slices<Shape>::slices;
 
   Guess<N> guess;
-  // The hull of the outermost sets, as of the last `settle`.
+  // The hull of the outermost sets, as of the last `tidy`.
   Shape outline;
 
   template <typename Visit>
@@ -92,7 +92,7 @@ struct PoseSets : Slices<Shape> {
   }
 
   // Returns the others that share no pose with this, if some of them may be faulty.
-  std::vector<long> merge(const std::vector<const Slices<Shape>*>& others, std::size_t faulty) {
+  std::vector<long> merge(const std::vector<const PoseSets*>& others, std::size_t faulty) {
     std::vector<char> met(others.size(), !faulty);
     std::vector<Halfspaces> offers(others.size());
     each_live([&](Levels<Shape>& levels, const Arc& arc) {
@@ -118,6 +118,12 @@ struct PoseSets : Slices<Shape> {
       if (!met[j]) apart.push_back(static_cast<long>(j));
     }
     return apart;
+  }
+
+  void average_guess(const std::vector<const PoseSets*>& others) {
+    std::vector<const Guess<N>*> guesses;
+    for (const PoseSets* other : others) guesses.push_back(&other->guess);
+    guess.average(guesses);
   }
 
   void tidy() {

@@ -12,7 +12,7 @@ _COUNTS = (2, 4, 8, 16, 32)
 # A count needs this many windows that do not overlap, in one sensor's errors.
 _LEAST_WINDOWS = 8
 # A bound lies at least this many deviations out, and this much beyond the extreme that was seen.
-_DEVIATIONS, _MARGIN = 3.5, 1.1
+_DEVIATIONS, _MARGIN = 3.8, 1.2
 # Bounds that take less than this share off those of fewer readings are not worth stating.
 _LEAST_GAIN = 0.1
 

@@ -28,7 +28,7 @@ _LEAST_TURN, _LEAST_YAW_ERROR = 1e-4, 0.005
 _SMOOTH_SHARE = 0.99
 # These lengths are in widths of a range's error bounds, which is about the width of a set.
 # A mismatch below the tolerance may be the truth's own error.
-_TOLERANCE = 0.05
+_TOLERANCE = 0.03
 # The bounds are chosen to carry a set best over this length of path.
 _HORIZON = 1
 # A shorter path cannot show the angle.

@@ -49,6 +49,8 @@ class Setting:
     # For the guess: the top speed, and whether it follows an angle instead of a velocity.
     speed: float = 0.0
     turning: bool = False
+    # Where nodes share no readings, each one's guess lacks what the others know.
+    averages_guesses: bool = False
 
 
 class Readings(NamedTuple):

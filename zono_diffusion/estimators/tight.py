@@ -58,7 +58,12 @@ class Tight(Estimator[NestedSets]):
         return state
 
     def diffuse(self, state: NestedSets, regions: Sequence[NestedSets | Polytope]) -> NestedSets:
-        merged = state.intersected(regions, self.setting.faulty_nodes) if regions else state
+        setting = self.setting
+        merged = (
+            state.intersected(regions, setting.faulty_nodes, setting.averages_guesses)
+            if regions
+            else state
+        )
         if merged.is_empty:
             disjoint = (i for i, other in enumerate(regions) if state.intersected([other]).is_empty)
             raise ContradictionError(

@@ -60,8 +60,9 @@ class Course:
         longest = to_seconds(doubt.farthest(stamp, start.stamp))
         distance = self._speed * longest
         seconds = to_seconds(stamp + (doubt.late - doubt.early) // 2 - start.stamp)
+        slip = (self._speed * to_seconds(doubt.width) / 4) ** 2
         turn = self._turn_rate * longest if self._turning else UNKNOWN_TURN
-        stride = Stride(distance, 0.0, 0.0, distance, turn, seconds=seconds)
+        stride = Stride(distance, 0.0, 0.0, distance, turn, seconds=seconds, slip=slip)
         return stride.mounted(*mount) if mount != CENTRED else stride
 
     def _free(self, seconds: float) -> Stride:

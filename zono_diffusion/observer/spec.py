@@ -86,7 +86,7 @@ class NetworkSpec:
         space = self.position_size or default_space(dimension)
         outliers = self.outliers.by_stamps(self.skew_doubt)
         turning = self.reads_heading or self.has_odometry
-        guess = self.motion.speed or 0.0, turning
+        guess = self.motion.speed or 0.0, turning, not self.share_readings
         return Setting(dimension, space, self.max_generators, outliers, self.faulty_nodes, *guess)
 
     @cached_property
@@ -104,7 +104,9 @@ class NetworkSpec:
     @property
     def shares_slices(self) -> bool:
         """Whether a node's set tells its neighbours more than its outline."""
-        return self.is_tight and self.diffusion and self.setting.turning
+        setting = self.setting
+        more = setting.turning or setting.averages_guesses
+        return self.is_tight and self.diffusion and more and setting.dimension == 2
 
     @property
     def is_tight(self) -> bool:

@@ -59,6 +59,7 @@ class Packed(NamedTuple):
     width: int
     slack: float
     outlines: list[Floats]
+    guess: Floats
 
 
 class NestedSets:
@@ -86,8 +87,8 @@ class NestedSets:
     @classmethod
     def unpacked(cls, packed: Packed) -> "NestedSets":
         """Raises ValueError unless the slices fit a turn."""
-        first, width, slack, outlines = packed
-        return _rebuilt(Polygon, first, width, slack, [[outline] for outline in outlines], b"")
+        first, width, slack, outlines, guess = packed
+        return _rebuilt(Polygon, first, width, slack, [[outline] for outline in outlines], guess)
 
     def __reduce__(self) -> tuple[object, ...]:
         if self.is_empty:
@@ -107,8 +108,10 @@ class NestedSets:
         return [] if self.is_empty else _kernels.sets_unpack(self._handle)[3]
 
     def packed(self) -> Packed:
-        first, width, slack, slices, _ = _kernels.sets_unpack(self._handle)
-        return Packed(first, width, slack, [s[-1] if s else _NOTHING[self._kind] for s in slices])
+        first, width, slack, slices, guess = _kernels.sets_unpack(self._handle)
+        return Packed(
+            first, width, slack, [s[-1] if s else _NOTHING[self._kind] for s in slices], guess
+        )
 
     def view(self, stride: Stride | None = None) -> View:
         data, point, angle, middle, half = _kernels.sets_view(self._handle, stride)
@@ -146,18 +149,19 @@ class NestedSets:
         return NestedSets(self._kind, *found)
 
     def intersected(
-        self, others: Sequence["NestedSets | Polytope"], faulty: int = 0
+        self, others: Sequence["NestedSets | Polytope"], faulty: int = 0, guesses: bool = False
     ) -> "NestedSets":
         """Every level cut to what lies in all but `faulty` of the others, at any of their levels.
 
         If some may be faulty, it finds the indices of those that share nothing with these sets.
+        With `guesses`, the guess is averaged with theirs.
         """
         handles = [
             (o if isinstance(o, NestedSets) else NestedSets.of(o, 0))._handle for o in others
         ]
         if self.is_empty or None in handles:
             return NestedSets(self._kind, None)
-        return NestedSets(self._kind, *_kernels.sets_merge(self._handle, handles, faulty))
+        return NestedSets(self._kind, *_kernels.sets_merge(self._handle, handles, faulty, guesses))
 
 
 def _rebuilt(kind: type[Polytope], *parts: Any) -> NestedSets:

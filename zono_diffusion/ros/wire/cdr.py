@@ -41,6 +41,9 @@ class Reader:
             raise BadMessageError("malformed") from None
         return value
 
+    def number(self) -> float:
+        return float(np.frombuffer(self._data, self._elements["d"], 1, self._take(8, 1))[0])
+
     def stamp(self) -> int:
         seconds, nanoseconds = self.integer("i"), self.integer("I")
         if nanoseconds >= NANOSECONDS:
@@ -88,6 +91,9 @@ class Writer:
     def integer(self, code: str, value: int) -> None:
         scalar = _SCALARS["<"][code]
         self._put(scalar.size, scalar.pack(value))
+
+    def number(self, value: float) -> None:
+        self._put(8, struct.pack("<d", value))
 
     def stamp(self, stamp: int) -> None:
         self._put(4, struct.pack("<iI", *divmod(stamp, NANOSECONDS)))

@@ -85,15 +85,17 @@ def encode_slices(estimate: Estimate) -> bytes | None:
     if estimate.slices is None:
         return None
     writer, (sets, place) = _begun(estimate.origin, estimate.stamp), estimate.slices
-    first, width, slack, outlines = sets.packed()
+    first, width, slack, outlines, guess = sets.packed()
     writer.stamp(estimate.epoch)
     writer.stamp(place.stamp)
     writer.integer("B", _FRAME * (place.sample is not None) + _TRACKED * place.on_sample)
     writer.stamp(place.sample or 0)
     writer.integer("H", first)
     writer.integer("H", width)
+    writer.number(slack)
     writer.array("H", np.array([len(outline) for outline in outlines]))
-    writer.array("d", np.append(slack, np.concatenate(outlines)))
+    for values in np.concatenate(outlines), guess:
+        writer.array("d", values)
     return bytes(writer)
 
 
@@ -158,13 +160,14 @@ class Decoder:
         reader, _, stamp = self._opened(data)
         epoch, instant, basis = reader.stamp(), reader.stamp(), reader.integer("B")
         sample, first, width = reader.stamp(), reader.integer("H"), reader.integer("H")
-        sizes, numbers = reader.array("H").astype(np.int64), reader.array("d")
+        slack, sizes = reader.number(), reader.array("H").astype(np.int64)
+        numbers, guess = reader.array("d"), reader.array("d")
         if not 0 < len(sizes) <= _MOST_SLICES or sizes.max() > limits.MAX_VERTICES:
             raise BadMessageError("wrong size")
-        corners = _matrix(numbers[1:], 2, max(sizes.sum(), 1), sizes.sum())
+        corners = _matrix(numbers, 2, max(sizes.sum(), 1), sizes.sum())
         try:
             outlines = np.split(corners, sizes.cumsum()[:-1])
-            sets = NestedSets.unpacked(Packed(first, width, float(numbers[0]), outlines))
+            sets = NestedSets.unpacked(Packed(first, width, slack, outlines, guess))
         except ValueError:
             raise BadMessageError("the slices do not fit a turn") from None
         if instant > stamp or basis > _FRAME + _TRACKED:
