@@ -12,14 +12,10 @@ from zono_diffusion.calibration.proposal import Proposal
 from zono_diffusion.calibration.site import Kind
 from zono_diffusion.configuration.loader import FORMAT_VERSION
 from zono_diffusion.configuration.yaml_file import parse_yaml
-from zono_diffusion.errors import InputError
 from zono_diffusion.models.speed_bound import OdometryBounds
-from zono_diffusion.phrases import quoted
 
 _COMMENT_COLUMN, _WIDTH = 28, 100
 _PLAIN = re.compile(r"[A-Za-z_/][\w/]*", re.ASCII)
-# A sensor's bearings must span less than pi.
-_WIDEST_BEARING = 1.57
 _ODOMETRY_COMMENTS = {
     "drift": "its greatest error per metre reported",
     "creep": "and per second",
@@ -136,22 +132,18 @@ def _nodes(proposal: Proposal, kept: Kept) -> Iterator[str]:
 
 def _sensor(proposal: Proposal, name: str, kept: Kept) -> Iterator[str]:
     device, bounds = proposal.site.devices[name], proposal.bounds[name]
-    low, high = bounds.error
     if device.kind is not Kind.RANGE:
         yield f"type: {device.kind.value}"
-    if device.kind is Kind.BEARING and high - low > 2 * _WIDEST_BEARING:
-        raise InputError(
-            f"the bearings of {quoted(name)} do not point at its anchor; they must be in radians, "
-            "anticlockwise from the robot's x axis"
-        )
     if device.anchor is None:
-        yield f"{'sigmas' if device.uses_covariance else 'bound'}: {_up(high)}"
+        yield f"{'sigmas' if device.uses_covariance else 'bound'}: {_up(bounds.error[1])}"
     else:
         yield f"anchor: {_flow(device.anchor.tolist())}"
         yield f"bias: {_flow(round(float(bounds.bias), 5))}"
         yield f"error: {_interval(bounds.error)}"
     if any(bounds.error_per_metre):
         yield f"error_per_metre: {_interval(bounds.error_per_metre)}"
+    if bounds.miss:
+        yield f"miss: {_up(bounds.miss)}"
     if bounds.means:
         yield "means:"
         yield from (f"  {count}: {_interval(pair)}" for count, pair in bounds.means.items())

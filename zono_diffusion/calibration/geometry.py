@@ -25,6 +25,7 @@ class Geometry:
         bounds = [proposal.bounds[name] for name in site.anchors]
         self._near = np.array([np.ptp(each.error) for each in bounds])
         self._per_metre = np.array([np.ptp(each.error_per_metre) for each in bounds])
+        self._miss = np.array([each.miss for each in bounds])
         self._longest = float((proposal.workspace[:2, 1] - proposal.workspace[:2, 0]).max())
         seen = evidence.select(evidence.rows_of(Kind.RANGE, Kind.BEARING))
         self._reach = _REACH * float(np.linalg.norm(seen.sights, axis=1).max())
@@ -57,7 +58,7 @@ class Geometry:
         rays = (self._points[:, 0] - places[:, :1]) + 1j * (self._points[:, 1] - places[:, 1:])
         ground = np.abs(rays) + 1e-9
         distances = np.hypot(ground, self._points[:, 2] - self._height)
-        halves = (self._near + self._per_metre * distances) / 2
+        halves = (self._near + self._per_metre * distances) / 2 + self._miss / ground
         normals = np.where(self._is_range, rays / distances, 1j * rays / ground**2) / halves
         normals *= distances <= self._reach
         nearest = np.take_along_axis(normals, distances.argsort(axis=1)[:, : 2 * _NEAREST], axis=1)

@@ -8,7 +8,7 @@ import numpy as np
 from zono_diffusion.calibration.alignment.heading import has_yaw, with_odometry_yaw
 from zono_diffusion.calibration.alignment.mounting import with_mounting, with_true_heights
 from zono_diffusion.calibration.alignment.survey import misplaced, with_survey
-from zono_diffusion.calibration.bounds.fit import Fit
+from zono_diffusion.calibration.bounds.fit import Fit, OdometryUse
 from zono_diffusion.calibration.bounds.margins import FOLDS
 from zono_diffusion.calibration.evidence import Evidence, earlier
 from zono_diffusion.calibration.faults import check_faults, check_length, check_truth
@@ -46,7 +46,6 @@ class Options:
 
 @dataclass(frozen=True)
 class Calibration:
-    fit: Fit
     trials: list[Trial]  # the chosen one first
     tried: Floats  # places along the part of the path that the trials ran on
     has_truth: bool
@@ -56,6 +55,10 @@ class Calibration:
     @property
     def chosen(self) -> Trial:
         return self.trials[0]
+
+    @property
+    def fit(self) -> Fit:
+        return self.chosen.fit
 
     @property
     def origin(self) -> str:
@@ -85,13 +88,25 @@ def calibrate(log: Log, given: Site, options: Options) -> Calibration:
     options.say("fitting bounds")
     fit = Fit(evidence, doubt, options.speed)
     doubts += [*map(str, misplaced(given, fit.site)), *check_faults(fit)]
-    doubts += _delays(given, fit.site, has_truth)
     course = Course(evidence)
-    trials = Search(fit, course, options.on_trial).trials()
+    trials = Search(fit, _undelayed(fit, given), course, options.on_trial).trials()
+    doubts += _delays(given, trials[0].fit.site, has_truth)
     is_anchored = len(evidence.rows_of(Kind.RANGE, Kind.BEARING)) > 0
     geometry = Geometry(trials[0].proposal, evidence) if is_anchored else None
     doubts += filter(None, [geometry and geometry.warning(), *_weaknesses(trials[0])])
-    return Calibration(fit, trials, course.places, has_truth, geometry, doubts)
+    return Calibration(trials, course.places, has_truth, geometry, doubts)
+
+
+def _undelayed(fit: Fit, given: Site) -> Fit | None:
+    """A delay can move readings off the odometry's stamps, which can cost more than it gains."""
+    site, evidence = fit.site, fit.evidence
+    changed = [n for n, device in site.devices.items() if device.delay != given.devices[n].delay]
+    if not changed or not fit.odometry(OdometryUse.HEADING, True):
+        return None
+    for name in changed:
+        site = site.changed({name}, delay=given.devices[name].delay)
+    site = replace(site, odometry_delay=given.odometry_delay)
+    return Fit(Evidence.of(evidence.log, evidence.truths, site), fit.doubt, fit.given_speed)
 
 
 def _against_truth(log: Log, site: Site, options: Options) -> Evidence:

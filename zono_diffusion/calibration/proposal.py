@@ -20,6 +20,7 @@ class Bounds:
     error_per_metre: tuple[float, float] = (0.0, 0.0)
     means: dict[int, tuple[float, float]] = field(default_factory=dict)
     yaw: float | None = None
+    miss: float = 0.0
 
 
 @dataclass(frozen=True)

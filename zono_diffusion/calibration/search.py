@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from zono_diffusion.sets.arrays import Integers
 _BUDGETS = (1, 2, 3, 4, 5, 6, 8, 12, 16)
 _READINGS = (3, 4, 6, 8, 12, 16, 24, 32, 64, 128, 256)
 _MOST_TRIALS = 16
+# The descent goes on only while a step shrinks the area to this share.
+_SMALLER = 0.99
 # No descent starts from a choice whose area is this many times the least so far.
 _HOPELESS = 1.4
 # The descent ends when the trials have had the processor for this share of the log's duration.
@@ -35,17 +37,19 @@ _MOST_CUTS = {2: 10_000, 3: 250}
 # A budget guards against spikes that the log did not have. Its first reading is worth this much
 # area, and each doubling that much.
 _FIRST_BONUS, _DOUBLING_BONUS = 1.1, 1.04
-# The odometry's heading gives a full pose, and its distance a smoother guess. Each is worth this
-# much area.
-_USE_BONUS = {OdometryUse.NONE: 1.0, OdometryUse.DISTANCE: 1.1, OdometryUse.HEADING: 1.5}
+# Odometry makes the best guess smoother, which is worth this much area.
+_ODOMETRY_BONUS = 1.1
+# The area counts times this power of the share of the circle that the heading's arc covers.
+_ARC_POWER = 0.25
 # Bounds on means are one more assumption, and one without a budget, so they must gain this much.
 _MEANS_PENALTY = 1.05
 
-COLUMNS = "outlier budget", "odometry", "means", "width", "folds", "inside", "restarts", "area, m2"
+COLUMNS = "outlier budget", "odometry", "also", "width", "folds", "inside", "restarts", "area, m2"
 
 
 @dataclass(frozen=True)
 class Trial:
+    fit: Fit
     proposal: Proposal
     choice: Choice
     width: float  # between the bounds of the first channel
@@ -55,13 +59,14 @@ class Trial:
     @property
     def cells(self) -> tuple[str, ...]:
         """Its row under COLUMNS."""
-        outcome = self.outcome
+        choice, outcome = self.choice, self.outcome
+        also = {
+            "means": choice.means,
+            "no slack": not choice.jitter and choice.use is not OdometryUse.NONE,
+            "no delay": not choice.delays,
+        }
         return (
-            *(
-                str(self.choice.tolerance),
-                self.choice.use.value,
-                "yes" if self.choice.means else "no",
-            ),
+            *(str(choice.tolerance), choice.use.value, ", ".join(k for k in also if also[k])),
             f"{self.width:.3g}",
             *(f"{self.folds_held}/{FOLDS}", percent(outcome.containment), str(outcome.recoveries)),
             f"{outcome.median_area:.3g}",
@@ -71,8 +76,13 @@ class Trial:
     def rank(self) -> tuple[float, int, float]:
         budget, outcome = self.proposal.tolerance.outliers.budget, self.outcome
         bonus = _FIRST_BONUS * _DOUBLING_BONUS ** math.log2(budget) if budget else 1.0
-        bonus *= _USE_BONUS[self.choice.use] / (_MEANS_PENALTY if self.choice.means else 1)
+        bonus *= 1 if self.choice.use is OdometryUse.NONE else _ODOMETRY_BONUS
+        bonus /= (_MEANS_PENALTY if self.choice.means else 1) * outcome.arc_share**_ARC_POWER
         return -outcome.containment, outcome.recoveries, outcome.median_area / bonus
+
+    def beats(self, other: "Trial") -> bool:
+        """By enough to go on in its direction."""
+        return self.rank < (*other.rank[:2], _SMALLER * other.rank[2])
 
 
 class _Step(NamedTuple):
@@ -87,8 +97,12 @@ class Search:
     """Descends from one start per scope of the budget. The bounds come from the residuals, which
     is cheap, so a choice is replayed only if they are narrower than those of a stricter one."""
 
-    def __init__(self, fit: Fit, course: Course, on_trial: Callable[[Trial], None]) -> None:
-        self._fit, self._course, self._on_trial = fit, course, on_trial
+    def __init__(
+        self, fit: Fit, undelayed: Fit | None, course: Course, on_trial: Callable[[Trial], None]
+    ) -> None:
+        """`undelayed` is the fit without the delays that were found, if that is worth a trial."""
+        self._fits = {True: fit, False: undelayed or fit}
+        self._course, self._on_trial = course, on_trial
         self._tried: dict[Choice, Trial | None] = {}
         scopes = (
             (True, False) if len(fit.site.sensors) > 1 and not fit.site.faulty_nodes else (True,)
@@ -96,31 +110,47 @@ class Search:
         stamps = fit.evidence.stamps
         self._deadline = time.process_time() + _TIME_SHARE * float(fit.evidence.times[-1])
         self._rates = {s: [_rate(stamps[rows]) for rows in fit.groups(s)] for s in scopes}
-        self._uses = [use for use in OdometryUse if use is OdometryUse.NONE or fit.odometry(use)]
+        self._uses = [
+            use for use in OdometryUse if use is OdometryUse.NONE or fit.odometry(use, True)
+        ]
         self._has_means = fit.ranges is not None and not fit.site.faulty_nodes
         # Means gain little without odometry.
-        self._first = Choice(Tolerance(), self._uses[-1], self._has_means and len(self._uses) > 1)
+        self._choice = Choice(Tolerance(), self._uses[-1], self._has_means and len(self._uses) > 1)
+
+    @property
+    def _fit(self) -> Fit:
+        return self._fits[self._choice.delays]
 
     def trials(self) -> list[Trial]:
         """Every trial made, with the best first."""
-        self._attempt(self._first)
+        self._attempt(self._choice)
         starts = [step for shared in self._rates if (step := self._start(shared))]
-        ranked = [(trial.rank, step) for step in starts if (trial := self._at(step))]
-        for rank, step in sorted(ranked)[:1]:
-            if rank[-1] < _HOPELESS * self._found()[0].rank[-1]:
-                self._descend(step)
-        if not (found := self._found()):
+        ranked = sorted((trial.rank, step) for step in starts if (trial := self._at(step)))
+        if not self._found():
             raise InputError(
                 f"{self._fit.evidence.log.path}: the ranges do not follow the distance from the "
                 f"anchors to the truth (the fitted scale is {self._fit.scale:.3g}); check units, "
                 "frames and clocks"
             )
+        is_hopeful = ranked and ranked[0][0][-1] < _HOPELESS * self._found()[0].rank[-1]
+        if self._fits[False] is not self._fits[True]:
+            self._vary(delays=False)
+        if self._choice.use is OdometryUse.HEADING:
+            self._vary(jitter=False)
+        if self._choice.means:
+            self._vary(means=False)
+        if is_hopeful:
+            self._descend(ranked[0][1])
         for use in self._uses[:-1]:
-            self._attempt(found[0].choice._replace(use=use))
+            self._vary(use=use)
         if self._has_means:
-            best = self._found()[0].choice
-            self._attempt(best._replace(means=not best.means))
+            self._vary(means=not self._found()[0].choice.means)
         return self._found()
+
+    def _vary(self, **change: Any) -> None:
+        """Tries the best choice with one change, and goes on from the better of the two."""
+        self._attempt(self._found()[0].choice._replace(**change))
+        self._choice = self._found()[0].choice
 
     def _found(self) -> list[Trial]:
         return sorted(filter(None, self._tried.values()), key=lambda trial: trial.rank)
@@ -135,7 +165,7 @@ class Search:
     def _descend(self, step: _Step) -> None:
         while here := self._at(step):
             trials = ((near, self._at(near)) for near in self._around(step))
-            better = next((n for n, trial in trials if trial and trial.rank < here.rank), None)
+            better = next((n for n, trial in trials if trial and trial.beats(here)), None)
             if better is None:
                 return
             step = better
@@ -174,14 +204,14 @@ class Search:
 
     def _at(self, step: _Step) -> Trial | None:
         tolerance = self._tolerance(step)
-        return self._attempt(self._first._replace(tolerance=tolerance)) if tolerance else None
+        return self._attempt(self._choice._replace(tolerance=tolerance)) if tolerance else None
 
     def _attempt(self, choice: Choice) -> Trial | None:
         if choice not in self._tried:
-            fit, tolerance, trial = self._fit, choice.tolerance, None
+            fit, tolerance, trial = self._fits[choice.delays], choice.tolerance, None
             if proposal := fit.proposal(choice):
                 width, held = float(fit.widths(tolerance)[0]), fit.margins(tolerance).folds_held
-                trial = Trial(proposal, choice, width, held, self._course.run(proposal))
+                trial = Trial(fit, proposal, choice, width, held, self._course.run(proposal))
                 self._on_trial(trial)
             self._tried[choice] = trial
         return self._tried[choice]

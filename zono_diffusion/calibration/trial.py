@@ -1,5 +1,6 @@
 """Runs a proposal, as it would be written, on a short part of a log and a few of its nodes."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,8 +19,8 @@ from zono_diffusion.offline.replay import match_log
 from zono_diffusion.scoring.score import Score
 
 # These keep all trials together far shorter than the log.
-_LOG_SHARE, _MOST_TICKS, _MOST_NODE_TICKS, _LEAST_TICKS = 0.2, 600, 1_600, 20
-_MOST_NODES = 12
+_LOG_SHARE, _MOST_TICKS, _MOST_NODE_TICKS, _LEAST_TICKS = 0.2, 600, 2_400, 20
+_MOST_NODES, _MOST_READINGS, _FEW_TICKS = 12, 3_000, 160
 _LEAST_READINGS = 30
 _STARTS = 24
 
@@ -29,6 +30,7 @@ class Outcome:
     containment: float
     recoveries: int
     median_area: float
+    arc_share: float  # the median share of the circle that the heading may be in
 
 
 def as_config(proposal: Proposal, kept: Kept) -> Config:
@@ -43,6 +45,7 @@ class Course:
         ticks = min(
             int(_LOG_SHARE * evidence.times[-1] / site.period),
             _MOST_NODE_TICKS // min(len(site.sensors), _MOST_NODES),
+            max(int(_MOST_READINGS * evidence.times[-1] / len(evidence) / site.period), _FEW_TICKS),
         )
         ticks = min(max(ticks, _LEAST_TICKS), _MOST_TICKS)
         target = int(np.bincount(evidence.targets).argmax())
@@ -55,8 +58,8 @@ class Course:
             )
         self.places = own.positions[:: len(own) // _STARTS + 1, :2]
         name, self._truth = list(evidence.truths.items())[target]
-        log = without_delays(replace(evidence.log, tracks={"": evidence.log.tracks[name]}), site)
-        self._log = part_of(log, int(own.stamps[0]), int(own.stamps[-1]) + 1)
+        self._log = replace(evidence.log, tracks={"": evidence.log.tracks[name]})
+        self._span = int(own.stamps[0]), int(own.stamps[-1]) + 1
         counts = np.bincount(own.sensors, minlength=len(site.devices))
         heard = dict(zip(site.devices, counts.tolist(), strict=True))
         self._busiest = max(site.sensors, key=lambda n: sum(map(heard.get, site.heard_by(n, True))))
@@ -64,7 +67,8 @@ class Course:
     def run(self, proposal: Proposal) -> Outcome:
         """Scores the sets at the ticks where the path is good."""
         site = self._around_busiest(proposal.site, proposal.tolerance.share_readings)
-        replay = match_log(as_config(replace(proposal, site=site), Kept()), self._log)
+        log = part_of(without_delays(self._log, proposal.site), *self._span)
+        replay = match_log(as_config(replace(proposal, site=site), Kept()), log)
         network, score, space = Network(replay.spec), Score(), site.dimension
         stamps = replay.start + replay.spec.period_ns * np.arange(replay.ticks)
         path, good = self._truth.path.interpolate(stamps), self._truth.covers(stamps, stamps)
@@ -72,7 +76,8 @@ class Course:
             for estimate in network.play(frame):
                 score.add(estimate, position[:space] if known else None, space)
         recoveries = max(health.recoveries for health in network.health.values())
-        return Outcome(score.containment or 0.0, recoveries, score.areas.median or 0.0)
+        share = (score.arcs.median or math.tau) / math.tau
+        return Outcome(score.containment or 0.0, recoveries, score.areas.median or 0.0, share)
 
     def _around_busiest(self, site: Site, share_readings: bool) -> Site:
         """That node and its neighbours, as one node where they would all compute the same."""

@@ -22,7 +22,7 @@ from zono_diffusion.observer.spec import MAX_PERIOD, MIN_PERIOD
 from zono_diffusion.results.writer import write_whole
 from zono_diffusion.tables.series import Log
 
-_ROW = "{:<29} {:<20} {:<5} {:>6} {:>5} {:>8} {:>8} {:>8}"
+_ROW = "{:<28} {:<20} {:<18} {:>6} {:>5} {:>8} {:>8} {:>8}"
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -22,7 +22,7 @@ LONGEST_DELAY = 2.0
 # A target whose height varies by more metres than this is tracked in three dimensions.
 FLAT = 0.5
 _SAMPLES, _LEAST_SAMPLES, _MOST_OWN_DELAYS = 3_000, 200, 32
-# The variance that a fitted value explains, in that of the mean of what is left. Chance gives 1 or 2.
+# The variance that a fitted value explains, in that of the mean of what is left. Chance gives 1.
 _SIGNIFICANCE = 40
 _SIZES = {"delay": 1, "offset": 2, "height": 1}
 

@@ -23,6 +23,9 @@ from zono_diffusion.phrases import quoted
 from zono_diffusion.sets.arrays import Floats, Integers
 
 _LEAST_READINGS = 50
+# In radians. Typical errors beyond this leave no wedge.
+_WORST_BEARINGS = 0.4
+_LENGTH_SHARES, _NEARLY_ALL = np.linspace(0, 0.9, 10), 0.999
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,8 @@ class Channel:
     unit: str
     sensors: dict[str, int]  # each one's number
     rows: Integers  # of the evidence
-    samples: Ranges  # the distances are 0 where the bounds cannot depend on them
+    # For bearings the distances are inverted, and where bounds cannot depend on them they are 0.
+    samples: Ranges
     errors: Floats
     line: Line
     slack: Floats  # by sensor number
@@ -45,6 +49,8 @@ class Channel:
 
     @cached_property
     def spreads(self) -> tuple[Spread, Spread]:
+        if self.quantity == "bearing":
+            return (spread := _bearing_spread(self.samples, self.errors)), spread
         above = fit_spread(self.samples, self.errors)
         return above if self.symmetric else fit_spread(self.samples, -self.errors), above
 
@@ -58,7 +64,7 @@ class Channel:
         below, above = self.spreads
         low, high = (multiples[1], multiples[1]) if self.symmetric else multiples
         down, up = low * below.factors, high * above.factors
-        return {
+        bounds = {
             name: Bounds(
                 self.line.biases[i],
                 (-down[i] * below.near - self.slack[i], up[i] * above.near + self.slack[i]),
@@ -66,6 +72,10 @@ class Channel:
             )
             for name, i in self.sensors.items()
         }
+        if self.quantity != "bearing":
+            return bounds
+        miss = float(max(low, high) * above.per_metre)
+        return {name: Bounds(each.bias, each.error, miss=miss) for name, each in bounds.items()}
 
     def width(self, multiples: Floats) -> float:
         """The mean distance between a reading's two bounds."""
@@ -130,9 +140,30 @@ def _plain(
 def _bearings(evidence: Evidence, names: list[str], doubt: PathDoubt) -> Channel:
     own = evidence.select(_rows(evidence, names)[1])
     errors = own.bearing_errors()
-    bias, distance = usual_angle(errors), np.median(np.linalg.norm(own.sights[:, :2], axis=1))
-    slack = DOUBT_SIGMAS * doubt.systematic / float(distance)
-    return _plain(evidence, names, wrapped(errors - bias), slack, bias)
+    bias, nearness = usual_angle(errors), 1 / (np.linalg.norm(own.sights[:, :2], axis=1) + 1e-9)
+    slack = DOUBT_SIGMAS * doubt.systematic * float(np.median(nearness))
+    channel = _plain(evidence, names, wrapped(errors - bias), slack, bias)
+    if typical_size(channel.errors) > _WORST_BEARINGS:
+        raise InputError(
+            f"{evidence.log.path}: bearings such as those of {quoted(names[0])} do not point at "
+            "their anchors; they must be in radians, anticlockwise from the robot's x axis"
+        )
+    return replace(channel, samples=channel.samples._replace(distances=nearness))
+
+
+def _bearing_spread(samples: Ranges, errors: Floats) -> Spread:
+    """An angle, and a length beside the line of sight, which counts most near a landmark.
+
+    They are shared out so that the bound on nearly all errors is least at the usual distance.
+    """
+    usual, sizes = float(np.median(samples.distances)), np.abs(errors)
+
+    def relative(share: float) -> Floats:
+        return np.asarray(sizes / (1 - share + share * samples.distances / usual))
+
+    share = min(_LENGTH_SHARES, key=lambda share: np.quantile(relative(share), _NEARLY_ALL))
+    size = typical_size(relative(share))
+    return Spread(size * (1 - share), size * share / usual, np.ones(samples.anchor_count))
 
 
 def _positions(evidence: Evidence, names: list[str], doubt: PathDoubt) -> Channel:

@@ -28,6 +28,8 @@ _LEAST_SPEED = 0.01
 # A robot stands if it is slower than this, or stays within this many typical errors of a range.
 _STANDING_SPEED, _STANDING_ERRORS = 0.05, 2
 _LEAST_SLOPE = 0.1
+# A bearing's error must span less than pi, also when rounded outward.
+_WIDEST_BEARING = 3.0
 # A reading's bounds are about this many typical errors apart, whatever the budget.
 _WIDTH_ERRORS = 10
 
@@ -42,6 +44,8 @@ class Choice(NamedTuple):
     tolerance: Tolerance
     use: OdometryUse
     means: bool  # whether the means of range errors are bounded
+    jitter: bool = True  # whether the odometry's bounds put its brief errors down to jitter
+    delays: bool = True  # whether the fitted delays are taken off
 
 
 def _known(truth: Truth) -> Truth:
@@ -70,6 +74,7 @@ class Fit:
             for target, truth in evidence.truths.items()
             if (odometry := tracks[target].odometry)
         ]
+        self._bearings = [n for c in self.channels if c.quantity == "bearing" for n in c.sensors]
         self.groups = cache(evidence.groups)
         self.margins = cache(self._margins)
         self.odometry = cache(self._odometry)
@@ -79,7 +84,9 @@ class Fit:
         tolerance, use, bounds = choice.tolerance, choice.use, self._bounds(choice.tolerance)
         if min(self.scale + each.error_per_metre[0] for each in bounds.values()) < _LEAST_SLOPE:
             return None
-        odometry = self.odometry(use)
+        if any(np.ptp(bounds[name].error) >= _WIDEST_BEARING for name in self._bearings):
+            return None
+        odometry = self.odometry(use, choice.jitter)
         if use is not OdometryUse.NONE and not odometry:
             return None
         if choice.means:
@@ -150,7 +157,7 @@ class Fit:
         """Only where it counts, and the odometry's fit shows that the robot has turned about."""
         return fit_turn_rate(self._paths) if use is OdometryUse.HEADING else None
 
-    def _odometry(self, use: OdometryUse) -> OdometryBounds | None:
+    def _odometry(self, use: OdometryUse, jitter: bool) -> OdometryBounds | None:
         if (
             use is OdometryUse.NONE
             or not self._paths
@@ -159,7 +166,9 @@ class Fit:
         ):
             return None
         width = _WIDTH_ERRORS * typical_size(self.channels[0].errors) * self._metres_per_unit()
-        bounds = fit_odometry(self._paths, self.speed(use), width, use is OdometryUse.HEADING)
+        bounds = fit_odometry(
+            self._paths, self.speed(use), width, use is OdometryUse.HEADING, jitter
+        )
         # A fitted path follows the odometry too well, but the robot is never far from that path.
         return bounds and replace(
             bounds,

@@ -124,6 +124,8 @@ def _residuals(result: Calibration) -> Iterator[Residuals]:
                 continue
             rows, slopes = channel.rows[own], np.c_[list(bounds.error_per_metre)]
             lows, highs = np.c_[list(bounds.error)] + slopes * channel.samples.distances[own]
+            beside = bounds.miss * channel.samples.distances[own]
+            lows, highs = lows - beside, highs + beside
             anchored = fit.site.devices[name].anchor is not None
             yield Residuals(
                 *(name, channel.quantity, channel.unit, evidence.times[rows]),
