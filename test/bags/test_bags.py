@@ -302,6 +302,14 @@ def test_a_reading_in_a_moving_frame_holds_for_any_instant_of_its_interval(tmp_p
     assert summary["median_area"] < (8 * late) ** 2
 
 
+def test_a_stampless_message_in_a_moving_frame_counts_once_if_it_comes_twice(tmp_path):
+    rows = [tf_row(t, "map", "cart", (t, 0, 0), UPRIGHT) for t in (0, 3)]
+    rows += [point_row(t, None, (0, y), "cart") for t, y in ((1, 5), (1.03, 6), (1.06, 5), (2, 5))]
+    log = read(tmp_path, ONE_POINT, rows)
+    assert seconds(log.tracks[""].readings["a"]) == [1, 1.03, 2]
+    assert log.skipped == {"/p (a): repeated message": 1}
+
+
 def test_a_camera_s_detections_and_odometry_bound_the_whole_pose(tmp_path):
     """The camera is 0.2 m ahead and looks forward, so its z is the robot's x."""
     optical = Rotation.from_euler("xyz", [-math.pi / 2, 0, -math.pi / 2])

@@ -1,6 +1,5 @@
 """Writes a commented configuration from a bag's survey. What no bag can tell is marked FILL_IN."""
 
-import json
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -8,14 +7,13 @@ from typing import Any
 from zono_diffusion.bags.guesses import ID, Role
 from zono_diffusion.bags.survey import Survey, Topic
 from zono_diffusion.configuration.loader import FORMAT_VERSION
-from zono_diffusion.configuration.yaml_file import parse_yaml
+from zono_diffusion.configuration.yaml_text import flow, printable
 from zono_diffusion.decoding.message_layout import DEFAULT_VALUES, FIX_TYPE
 from zono_diffusion.decoding.senders import MOST_SENDERS
 from zono_diffusion.phrases import listed
 
 FILL_IN = "FILL_IN"
 _COMMENT_COLUMN = 36
-_PLAIN = re.compile(r"[A-Za-z_/][\w/.]*", re.ASCII)
 # A range or coordinate beyond this is probably not in metres.
 _FARTHEST = 300
 
@@ -39,7 +37,7 @@ def description(topic: Topic) -> str:
         parts.append(f"in {', '.join(topic.guess.value)}")
     if topic.guess.role is Role.RANGES and (anchors := _anchors(topic)) != [None]:
         parts.append(f"anchors {listed([str(anchor) for anchor in anchors]) or 'none heard'}")
-    return _printable("; ".join(parts))
+    return printable("; ".join(parts))
 
 
 def site_text(found: Survey) -> str:
@@ -49,15 +47,15 @@ def site_text(found: Survey) -> str:
         _best(found, Role.TRUTH),
     )
     placed = [t for t in sensors + truth if t.guess.role is not Role.RANGES]
-    frames = (_printable(topic.frame) for topic in placed if topic.message_type != FIX_TYPE)
+    frames = (printable(topic.frame) for topic in placed if topic.message_type != FIX_TYPE)
     frame = next(filter(None, frames), "map")
     lines = [
-        _printable(f"# Started from the bag {found.path.name}. Replace every {FILL_IN}."),
+        printable(f"# Started from the bag {found.path.name}. Replace every {FILL_IN}."),
         "# Rough bounds will do for `zono-diffusion calibrate`, which fits them.",
         f"version: {FORMAT_VERSION}",
         *_lines({"frame": (frame, "the anchors, the workspace and the sets are in this frame")}),
         "# [low, high] of x and of y in metres. The robot is in here when a node starts.",
-        f"workspace: {_flow([[FILL_IN] * 2] * 2)}",
+        f"workspace: {flow([[FILL_IN] * 2] * 2)}",
         "motion:",
         *_lines({"speed": (FILL_IN, "the robot is never faster, in m/s")}, 1),
     ]
@@ -99,13 +97,13 @@ def _range_nodes(topics: list[Topic]) -> Iterator[str]:
         for anchor in _anchors(topic):
             own = {k: v for k, v in source.items() if k not in common}
             own |= {} if anchor is None else {"id": (anchor, "")}
-            yield f"  {_flow(_new_name(topic.name if anchor is None else anchor, names))}:"
+            yield f"  {flow(_new_name(topic.name if anchor is None else anchor, names))}:"
             yield "    sensor:"
             yield from _lines(own | {"anchor": ([FILL_IN] * 2, "")}, 3)
 
 
 def _fix(topic: Topic) -> Iterator[str]:
-    yield from ("nodes:", f"  {_flow(_new_name(topic.name, set()))}:", "    sensor:")
+    yield from ("nodes:", f"  {flow(_new_name(topic.name, set()))}:", "    sensor:")
     bound = {"bound": (FILL_IN, "no position is more wrong, in metres")}
     yield from _lines({"type": ("position", "")} | _source(topic) | bound, 3)
     if topic.message_type == FIX_TYPE or "Covariance" in topic.message_type:
@@ -174,19 +172,5 @@ def _new_name(origin: Any, taken: set[str]) -> str:
 
 def _lines(settings: Settings, depth: int = 0) -> Iterator[str]:
     for key, (value, comment) in settings.items():
-        line = f"{'  ' * depth}{key}: {_flow(value)}"
-        yield f"{line:<{_COMMENT_COLUMN}}  # {_printable(comment)}" if comment else line
-
-
-def _flow(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{_flow(k)}: {_flow(v)}" for k, v in value.items()) + "}"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_flow, value)) + "]"
-    if isinstance(value, str) and _PLAIN.fullmatch(value) and parse_yaml(value, "").data == value:
-        return value
-    return _printable(json.dumps(value, ensure_ascii=False))
-
-
-def _printable(text: str) -> str:
-    return "".join(each if each.isprintable() else " " for each in text)
+        line = f"{'  ' * depth}{key}: {flow(value)}"
+        yield f"{line:<{_COMMENT_COLUMN}}  # {printable(comment)}" if comment else line

@@ -34,6 +34,12 @@ class Sample(NamedTuple):
     basis: Basis
 
 
+class _Found(NamedTuple):
+    entry: int
+    numbers: list[float]  # as the message has them
+    sample: Sample
+
+
 class Decoding:
     """What the decoders of one node or one bag have in common.
 
@@ -96,6 +102,11 @@ class Decoder:
         bounds = getattr(shared.spec.motion, "odometry", None) or OdometryBounds()
         self._travel, self._turning = FrozenOdometry(bounds.max_gap), FrozenOdometry(bounds.max_gap)
         self._yaw, self._laps = 0.0, 0
+        # When each set of numbers arrived without a stamp, if a transform can change them.
+        self._arrivals: dict[tuple[float, ...], int] = {}
+        self._is_framed = bool(
+            model and layout.frames and (layout.is_point or stream.gives_position)
+        )
 
     def decode(self, message: Any, arrival: int, skip: Callable[[str], None]) -> list[Sample]:
         """The message's readings for this stream. `skip` gets the cause for each unusable one.
@@ -111,7 +122,10 @@ class Decoder:
         for entry in entries:
             try:
                 if self._passes(message, entry):
-                    found.append((entry, self._sample(message, entry, arrival)))
+                    numbers = self._numbers(message, entry)
+                    found.append(
+                        _Found(entry, numbers, self._sample(message, entry, numbers, arrival))
+                    )
             except IndexError:  # noqa: PERF203
                 skip(_TOO_SHORT)
             except BadMessageError as cause:
@@ -127,11 +141,13 @@ class Decoder:
                 return False
         return True
 
-    def _sample(self, message: Any, entry: int, arrival: int) -> Sample:
+    def _numbers(self, message: Any, entry: int) -> list[float]:
         raw = [get(message, entry) for get in self._values]
         if self._whole_array and len(raw := raw[0]) > MAX_ROWS_PER_TICK:
             raise BadMessageError(_TOO_LONG)
-        numbers = [float(each[0] if type(each) is bytes else each) for each in raw]
+        return [float(each[0] if type(each) is bytes else each) for each in raw]
+
+    def _sample(self, message: Any, entry: int, numbers: list[float], arrival: int) -> Sample:
         stamp, doubt, basis = self._stamps.date(message, entry, arrival, numbers)
         if basis is Basis.ARRIVAL and self.stream.is_odometry:
             raise BadMessageError("no stamp")
@@ -146,26 +162,38 @@ class Decoder:
         return Sample(stamp, values, doubt, basis)
 
     def _measurements(
-        self, message: Any, found: list[tuple[int, Sample]], skip: Callable[[str], None]
+        self, message: Any, found: list[_Found], skip: Callable[[str], None]
     ) -> list[Sample]:
         samples = []
         try:
-            for entry, sample in found:
+            for entry, _, sample in found:
                 self._senders.check(message, entry, sample.stamp, sample.values[: self._size])
         except MixedSendersError as mixed:
             place = self.stream.source.error("topic", f"{self.stream.topic}: {mixed}")
             raise MixedSendersError(str(place)) from None
-        disputed = _disputed([sample for _, sample in found], self._size) if found[1:] else ()
-        for entry, sample in found:
-            if (
-                cause := CONFLICT
-                if sample.stamp in disputed
-                else self._stale(message, entry, sample)
-            ):
+        disputed = _disputed([each.sample for each in found], self._size) if found[1:] else ()
+        for entry, numbers, sample in found:
+            may_be_copy = self._is_framed and sample.basis is Basis.ARRIVAL
+            if sample.stamp in disputed:
+                skip(CONFLICT)
+            elif may_be_copy and self._is_copy(tuple(numbers[:3]), sample):
+                skip("repeated message")
+            elif cause := self._stale(message, entry, sample):
                 skip(cause)
             else:
                 samples.append(sample)
         return samples
+
+    def _is_copy(self, numbers: tuple[float, ...], sample: Sample) -> bool:
+        """A moving frame puts each copy of a message elsewhere, so the observer could not tell."""
+        before = self._arrivals.get(numbers)
+        if before is not None and abs(sample.stamp - before) <= sample.doubt.width + self._skew:
+            return True
+        self._arrivals.pop(numbers, None)
+        self._arrivals[numbers] = sample.stamp
+        if len(self._arrivals) > MAX_ROWS_PER_TICK:
+            del self._arrivals[next(iter(self._arrivals))]
+        return False
 
     def _stale(self, message: Any, entry: int, sample: Sample) -> str:
         if self._ranges:
