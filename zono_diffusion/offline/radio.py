@@ -36,10 +36,14 @@ class Radio:
         for lie in faults.lies:
             if sender == lie.node and lie.start <= time < lie.end:
                 message = told(lie, message)
-        noisy = self._noisy and time < faults.until
+        if self._noisy and time < faults.until:
+            for name in listeners:
+                for delay in self._delays():
+                    self._in_flight[self._round + 1 + delay][name].append(message)
+            return
+        arriving = self._in_flight[self._round + 1]
         for name in listeners:
-            for delay in self._delays() if noisy else (0,):
-                self._in_flight[self._round + 1 + delay][name].append(message)
+            arriving[name].append(message)
 
     def next_round(self) -> dict[str, list[NeighbourMessage]]:
         """What arrives now, by listener."""
