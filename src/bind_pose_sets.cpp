@@ -47,6 +47,7 @@ Object sets_start(Arguments a) {
   PoseSets<Shape> sets;
   sets.outline = read_shape<Shape>(a[0]);
   if (sets.outline.vertices.empty()) return py::none();
+  sets.sides = sets.outline.halfspaces();
   sets.slices = {{std::vector<Shape>(read_count(a[1]) + 1, sets.outline)}};
   sets.guess = Guess<N>(sets.outline.centroid(), Box<N>(sets.outline.vertices).diagonal() / 4,
                         py::to_double(a[2]), N == 2 && PyObject_IsTrue(a[3]) == 1);
@@ -201,11 +202,12 @@ template <typename Shape, std::size_t N = Shape::kDimension>
 Object sets_view(Arguments a) {
   const PoseSets<Shape>& sets = opened<Shape>(a[0]);
   const Stride stride = a[1] == Py_None ? Stride::within(0, 0) : read_stride(a[1]);
-  const Shape shape = stride.distance > 0          ? sets.outline_after(stride)
-                      : sets.outline.vertices.empty() ? sets.over({0, kPi})
-                                                      : sets.outline;
+  const bool at_hand = stride.distance == 0 && !sets.sides.empty();
+  const Shape made = at_hand ? Shape{} : stride.distance > 0 ? sets.outline_after(stride) : sets.over({0, kPi});
+  const Shape& shape = at_hand ? sets.outline : made;
   for (const auto& vertex : shape.vertices) refuse_overflow(vertex);
-  const Vec<N> point = brought_inside(sets.guess.position_after(stride), shape, shape.centroid());
+  const Vec<N> point = brought_inside(sets.guess.position_after(stride),
+                                      at_hand ? sets.sides : shape.halfspaces(), shape.centroid());
   const Arc arc = sets.span();
   const bool guessed = sets.guess.knows_angle() && std::isfinite(sets.guess.angle());
   return py::tuple(write_shape(shape), py::list(point, py::number),

@@ -110,23 +110,34 @@ struct Levels {
     }
   }
 
-  // Levels are often equal, after a leak or a run of right readings, and then move as one.
-  void move(const Step<Shape::kDimension>& step) {
-    for (std::size_t k = 0, same = 0; k < sets.size(); k = same) {
-      while (same < sets.size() && sets[same].vertices == sets[k].vertices) ++same;
-      same = std::max(same, k + 1);
-      sets[k] = sets[k].moved(step);
-      std::fill(sets.begin() + k + 1, sets.begin() + same, sets[k]);
+  // From the outside in. Levels are often equal, as after a leak, and then change as one.
+  template <typename Change>
+  void change_all(Change change) {
+    for (std::size_t end = sets.size(), first; end > 0; end = first) {
+      Shape& set = sets[first = end - 1];
+      while (first > 0 && sets[first - 1].vertices == set.vertices) --first;
+      change(set);
+      std::fill(sets.begin() + first, sets.begin() + end - 1, set);
     }
   }
 
-  // What leaves a set whole does so too for those nested in it.
+  void move(const Step<Shape::kDimension>& step) {
+    change_all([&](Shape& set) { set = set.moved(step); });
+  }
+
+  // What does not bound a set in the end is not needed for those nested in it.
   void intersect_all(std::vector<Halfspace<Shape::kDimension>> halfspaces) {
-    for (std::size_t k = sets.size(); k-- > 0;) halfspaces = intersect(sets[k], halfspaces);
+    change_all([&](Shape& set) {
+      if (halfspaces.empty()) return;
+      halfspaces = intersect(set, halfspaces);
+      if (set.vertices.empty() || &set == &sets[0]) return;
+      const auto clear = [&](const auto& half) { return support(set.vertices, half.normal) < half.offset; };
+      halfspaces.erase(std::remove_if(halfspaces.begin(), halfspaces.end(), clear), halfspaces.end());
+    });
   }
 
   void simplify() {
-    for (Shape& set : sets) set.simplify();
+    change_all([](Shape& set) { set.simplify(); });
   }
 
   // Bounds the work of a long run of readings between two simplifications.

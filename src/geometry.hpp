@@ -127,19 +127,18 @@ struct Step {
   }
 };
 
-// Appends the part of a convex loop inside the half-space (Sutherland and Hodgman).
-template <std::size_t N>
-void clip_loop(const Vec<N>* loop, std::size_t size, const Halfspace<N>& half,
-               std::vector<Vec<N>>& kept) {
+// Visits the corners of a convex loop's part inside the half-space (Sutherland and Hodgman).
+template <std::size_t N, typename Keep>
+void clip_loop(const Vec<N>* loop, std::size_t size, const Halfspace<N> half, Keep keep) {
   if (size == 0) return;
   const Vec<N>* from = &loop[size - 1];
   double before = half.excess(*from);
   for (const Vec<N>* to = loop; to != loop + size; from = to++) {
     const double after = half.excess(*to);
     if ((before > 0) != (after > 0)) {
-      kept.push_back(*from + (before / (before - after)) * (*to - *from));
+      keep(*from + (before / (before - after)) * (*to - *from));
     }
-    if (after <= 0) kept.push_back(*to);
+    if (after <= 0) keep(*to);
     before = after;
   }
 }

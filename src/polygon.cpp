@@ -115,6 +115,21 @@ Polygon hull_of_sorted(std::vector<Vec2> points) {
   return {std::move(chain)};
 }
 
+// Whether a loop goes round once and turns left at every corner, and so is its own hull.
+bool is_strictly_convex(const std::vector<Vec2>& loop) {
+  const std::size_t n = loop.size();
+  if (n < 3) return false;
+  Vec2 in = loop[n - 1] - loop[n - 2];
+  int laps = 0;
+  for (std::size_t i = 0, last = n - 1; i < n; last = i++) {
+    const Vec2 out = loop[i] - loop[last];
+    if (!(cross(in, out) > 0)) return false;
+    laps += in[1] < 0 && out[1] >= 0;
+    in = out;
+  }
+  return laps == 1;
+}
+
 // What it costs to drop the edge after corner i by extending the edges on either side of it.
 struct Removal {
   double area;
@@ -249,10 +264,14 @@ std::vector<Vec2> Polygon::generators_about(const Vec2& centre, std::size_t limi
 
 bool Polygon::clip(const Halfspace<2>& half) {
   if (support(vertices, half.normal) <= half.offset) return false;
-  std::vector<Vec2> kept;
-  kept.reserve(vertices.size() + 1);
-  clip_loop(vertices.data(), vertices.size(), half, kept);
-  vertices = std::move(kept);
+  // Kept between calls, so that a run of cuts allocates nothing.
+  static thread_local std::vector<Vec2> scratch;
+  std::vector<Vec2>& kept = scratch;
+  if (kept.size() < 2 * vertices.size()) kept.resize(2 * vertices.size());
+  Vec2* next = kept.data();
+  clip_loop(vertices.data(), vertices.size(), half, [&](const Vec2& corner) { *next++ = corner; });
+  vertices.assign(kept.data(), next);
+  simple = false;
   return true;
 }
 
@@ -261,10 +280,13 @@ void Polygon::exclude_ball(const Vec2& centre, double radius) {
   kept.reserve(vertices.size() + 2);
   loop_outside_ball(vertices.data(), vertices.size(), centre, radius, kept);
   vertices = std::move(kept);
+  simple = false;
 }
 
 void Polygon::simplify() {
-  vertices = hull(vertices).vertices;
+  if (simple) return;
+  simple = true;
+  if (!is_strictly_convex(vertices)) vertices = hull(vertices).vertices;
   const double negligible = kNegligibleArea * volume();
   std::vector<Removal> removals(vertices.size());
   for (std::size_t i = 0; i < vertices.size(); ++i) removals[i] = removal(vertices, i);
@@ -288,7 +310,8 @@ Polygon Polygon::moved(const Step<2>& step) const {
   std::vector<Vec2> generators = step.generators;
   const double margin = step.margin(vertices);
   if (step.radius <= 0) generators.insert(generators.end(), {{{margin, 0}}, {{0, margin}}});
-  Polygon result = hull(step.map(vertices));
+  Polygon result{step.map(vertices)};
+  if (!generators.empty() || !is_strictly_convex(result.vertices)) result = hull(result.vertices);
   if (!generators.empty()) {
     result = minkowski_sum(result.vertices, zonotope({}, std::move(generators)).vertices);
     if (step.radius > 0) result = hull(result.vertices);

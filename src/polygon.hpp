@@ -12,6 +12,8 @@ struct Polygon {
   static constexpr std::size_t kMaxVertices = 32;
 
   std::vector<Vec2> vertices;
+  // Set by `simplify`, and cleared by whatever changes the corners in place.
+  bool simple = false;
 
   static Polygon hull(const std::vector<Vec2>& points);
   static Polygon hull(const Polygon& a, const Polygon& b);

@@ -65,7 +65,7 @@ void append_face(const Halfspace<3>& face, const std::vector<Halfspace<3>>& othe
     const Halfspace<3> half = blade(other, padding);
     if (support(loop, half.normal) <= half.offset) continue;
     kept.clear();
-    clip_loop(loop.data(), loop.size(), half, kept);
+    clip_loop(loop.data(), loop.size(), half, [&](const Vec3& c) { kept.push_back(c); });
     loop.swap(kept);
   }
   corners.insert(corners.end(), loop.begin(), loop.end());
@@ -211,7 +211,7 @@ bool Polyhedron::clip(const Halfspace<3>& half) {
   for (std::size_t i = 0; i < faces.size(); ++i) {
     const Vec3 *first = vertices.data() + begin(i), *last = vertices.data() + ends[i];
     if (std::any_of(first, last, [&](const Vec3& corner) { return cutter.excess(corner) > 0; })) {
-      clip_loop(first, last - first, cutter, rest.vertices);
+      clip_loop(first, last - first, cutter, [&](const Vec3& c) { rest.vertices.push_back(c); });
     } else {
       rest.vertices.insert(rest.vertices.end(), first, last);
     }

@@ -8,11 +8,11 @@
 namespace zono {
 
 // A point of the shape near this one, and clear of its border where it has room.
-template <typename Shape, std::size_t N = Shape::kDimension>
-Vec<N> brought_inside(Vec<N> point, const Shape& shape, const Vec<N>& centre) {
+template <std::size_t N>
+Vec<N> brought_inside(Vec<N> point, const std::vector<Halfspace<N>>& halfspaces,
+                      const Vec<N>& centre) {
   constexpr double kClear = 0.995;
   if (!(norm(point) < 1e100)) return centre;
-  const auto halfspaces = shape.halfspaces();
   for (int round = 0; round < 4; ++round) {
     const Halfspace<N>* worst = &halfspaces[0];
     for (const auto& half : halfspaces) {
@@ -50,8 +50,9 @@ struct PoseSets : Slices<Shape> {
   using Slices<Shape>::slices;
 
   Guess<N> guess;
-  // The hull of the outermost sets, as of the last `tidy`.
+  // The hull of the outermost sets, and its sides. Both are empty from a move to the next `tidy`.
   Shape outline;
+  Halfspaces sides;
 
   template <typename Visit>
   void each_live(Visit visit) {
@@ -63,7 +64,7 @@ struct PoseSets : Slices<Shape> {
   void move(const Step<N>& step) {
     each_live([&](Levels<Shape>& levels, const Arc&) { levels.move(step); });
     guess.move(step);
-    outline = {};
+    outline = {}, sides = {};
   }
 
   void move(const Stride& stride) {
@@ -71,7 +72,7 @@ struct PoseSets : Slices<Shape> {
     each_live([&](Levels<Shape>& levels, const Arc& arc) { levels.move(stride.step<N>(arc)); });
     this->drift(stride.turn);
     guess.move(stride);
-    outline = {};
+    outline = {}, sides = {};
   }
 
   void measure(const Readings& readings, std::size_t faulty) {
@@ -93,22 +94,28 @@ struct PoseSets : Slices<Shape> {
 
   // Returns the others that share no pose with this, if some of them may be faulty.
   std::vector<long> merge(const std::vector<const PoseSets*>& others, std::size_t faulty) {
+    const auto news = [&](const PoseSets* other) { return !equals(*other); };
+    if (std::none_of(others.begin(), others.end(), news)) return {};
     std::vector<char> met(others.size(), !faulty);
     std::vector<Halfspaces> offers(others.size());
     each_live([&](Levels<Shape>& levels, const Arc& arc) {
       for (std::size_t j = 0; j < others.size(); ++j) {
         if (!offers[j].empty() && others[j]->is_whole()) continue;
-        const Shape offered = others[j]->over(arc);
-        offers[j] = offered.vertices.empty() ? nowhere() : offered.halfspaces();
+        const bool alike = j && others[j]->equals(*others[j - 1]);
+        offers[j] = alike ? offers[j - 1] : others[j]->sides_over(arc);
+      }
+      if (!faulty) {
+        Halfspaces all;
+        for (const Halfspaces& offer : offers) all.insert(all.end(), offer.begin(), offer.end());
+        return levels.intersect_all(std::move(all));
       }
       for (std::size_t j = 0; j < others.size(); ++j) {
-        if (!faulty) levels.intersect_all(offers[j]);
         if (met[j]) continue;
         Shape common = levels.sets.back();
         intersect(common, offers[j]);
         met[j] = !common.vertices.empty();
       }
-      if (!faulty || others.size() <= faulty) return;
+      if (others.size() <= faulty) return;
       Shape relaxed;
       unite_relaxed(relaxed, levels.sets.back(), offers, 0, faulty);
       levels.intersect_all(relaxed.vertices.empty() ? nowhere() : relaxed.halfspaces());
@@ -131,13 +138,14 @@ struct PoseSets : Slices<Shape> {
     each_live([](Levels<Shape>& levels, const Arc&) { levels.simplify(); });
     outline = this->over({0, kPi});
     if (this->count() > 1) outline.simplify();
+    sides = outline.vertices.empty() ? Halfspaces{} : outline.halfspaces();
   }
 
   void pull_guess() {
     if (outline.vertices.empty()) return;
     const Vec<N> centre = outline.centroid();
     const double radius = Box<N>(outline.vertices).diagonal() / 2;
-    guess.follow(centre, radius, brought_inside(guess.position(), outline, centre));
+    guess.follow(centre, radius, brought_inside(guess.position(), sides, centre));
     guess.follow(this->span());
   }
 
@@ -159,6 +167,22 @@ struct PoseSets : Slices<Shape> {
   }
 
  private:
+  // Nodes that have had the same readings have the same sets.
+  bool equals(const PoseSets& other) const {
+    const auto same = [&](const Levels<Shape>& a, const Levels<Shape>& b) {
+      return this->is_live(a) && this->is_live(b) ? a.sets.back().vertices == b.sets.back().vertices
+                                                  : this->is_live(a) == this->is_live(b);
+    };
+    return this->first == other.first && this->width == other.width && this->slack == other.slack &&
+           std::equal(slices.begin(), slices.end(), other.slices.begin(), other.slices.end(), same);
+  }
+
+  Halfspaces sides_over(const Arc& arc) const {
+    if (this->is_whole() && !sides.empty()) return sides;
+    const Shape shape = this->over(arc);
+    return shape.vertices.empty() ? nowhere() : shape.halfspaces();
+  }
+
   static Halfspaces nowhere() { return {{axis<N>(0, 1), -kInfinity}}; }
 };
 

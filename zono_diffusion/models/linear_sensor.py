@@ -7,7 +7,7 @@ from zono_diffusion.limits import MAX_DIMENSION
 from zono_diffusion.models.linear_motion import Varying, naming, value_at
 from zono_diffusion.models.sensor import SensorModel
 from zono_diffusion.sets.arrays import Floats, checked
-from zono_diffusion.sets.constraints import strips
+from zono_diffusion.sets.constraints import LOWER, UPPER, strips
 
 
 class LinearSensor(SensorModel):
@@ -25,14 +25,20 @@ class LinearSensor(SensorModel):
         self._first = self._evaluate(0.0)
         if not callable(H) and _is_blind(self._first[0]):
             raise InputError("H must not have a row of zeros")
+        if not self._varies:
+            # Each column of a row is reading * gain + constant, which is quick to compute.
+            rows, bounds = self._first
+            self._constant = strips(rows, -bounds, bounds)
+            self._gain = np.zeros_like(self._constant)
+            self._gain[:, [LOWER, UPPER]] = 1 / np.linalg.norm(rows, axis=1, keepdims=True)
 
     def constraints(self, times: Floats, values: Floats) -> Floats:
-        H, bound = self._first
-        if self._varies:
-            terms = [self._at(time) for time in times.tolist()]
-            H, bound = (np.array(term) for term in zip(*terms, strict=True))
-            if _is_blind(H):
-                raise BadMessageError("H has a row of zeros")
+        if not self._varies:
+            return values[..., None] * self._gain + self._constant
+        terms = [self._at(time) for time in times.tolist()]
+        H, bound = (np.array(term) for term in zip(*terms, strict=True))
+        if _is_blind(H):
+            raise BadMessageError("H has a row of zeros")
         return strips(H, values - bound, values + bound)
 
     def simulate(self, time: float, state: Floats, noise: Floats) -> Floats:

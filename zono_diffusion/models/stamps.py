@@ -1,7 +1,5 @@
 """Stamps are integer nanoseconds everywhere; users give and get seconds."""
 
-import numpy as np
-
 from zono_diffusion.sets.arrays import Floats, Integers
 
 NANOSECONDS = 10**9
@@ -16,4 +14,5 @@ def to_seconds(stamp: int) -> float:
 
 
 def to_times(stamps: Integers) -> Floats:
-    return np.asarray(stamps / NANOSECONDS, dtype=np.float64)
+    times: Floats = stamps / 1e9
+    return times

@@ -10,7 +10,7 @@ from zono_diffusion.errors import BadMessageError
 from zono_diffusion.limits import MAX_MAGNITUDE, MAX_ROWS_PER_TICK
 from zono_diffusion.models.range_sensor import RangeSensor
 from zono_diffusion.models.stamps import to_times
-from zono_diffusion.models.time_doubt import TimeDoubt
+from zono_diffusion.models.time_doubt import EXACT, TimeDoubt
 from zono_diffusion.observer.health import Health
 from zono_diffusion.observer.messages import Recent, Rows
 from zono_diffusion.observer.spec import NetworkSpec
@@ -35,42 +35,38 @@ class SensorIntake:
         self._seen: dict[int, None] = {}
         # The values of messages without a stamp, and when each arrived.
         self._arrivals: dict[tuple[float, ...], int] = {}
-        self._held: list[tuple[int, list[float], TimeDoubt]] = []
-        self._averaged = (
-            model if isinstance(model, RangeSensor) and spec.averages_of(name) else None
-        )
+        self.held: list[tuple[int, list[float], TimeDoubt]] = []
+        self.averaged = model if isinstance(model, RangeSensor) and spec.averages_of(name) else None
         self._recent: deque[tuple[int, TimeDoubt, float]] = deque(
-            maxlen=max(self._averaged.means) if self._averaged else 0
+            maxlen=max(self.averaged.means) if self.averaged else 0
         )
         self.newest: int | None = None
 
     def hold(self, stamp: int, values: list[float], doubt: TimeDoubt) -> bool:
         """Keeps a reading for `release`, unchecked. False if there is no room."""
-        if len(self._held) >= _MOST_HELD:
+        if len(self.held) >= _MOST_HELD:
             return False
-        self._held.append((stamp, values, doubt))
+        self.held.append((stamp, values, doubt))
         self.newest = stamp if self.newest is None else max(self.newest, stamp)
         return True
 
     def release(self, end: int) -> Iterator[tuple[Integers, Floats, TimeDoubt]]:
         """The held readings up to this stamp, in batches of one doubt and one length."""
-        if not self._held:
-            return
-        due = [reading for reading in self._held if reading[0] <= end]
-        self._held = [reading for reading in self._held if reading[0] > end]
+        due = [reading for reading in self.held if reading[0] <= end]
+        self.held = [reading for reading in self.held if reading[0] > end]
         for (doubt, _), batch in groupby(due, key=lambda reading: (reading[2], len(reading[1]))):
             stamps, values, _ = zip(*batch, strict=True)
             yield np.array(stamps), np.array(values, dtype=np.float64), doubt
 
     def recent(self, since: int) -> Recent | None:
         """The last readings, none of them from before `since`, if their mean is bounded."""
-        if not (self._averaged and self._averaged.mean_bounds):
+        if not (self.averaged and self.averaged.mean_bounds):
             return None
         while self._recent and self._recent[-1][0] < since:
             self._recent.pop()
-        if len(self._recent) < min(self._averaged.means):
+        if len(self._recent) < min(self.averaged.means):
             return None
-        return Recent(self._averaged.mean_bounds, self._averaged.mount, tuple(self._recent))
+        return Recent(self.averaged.mean_bounds, self.averaged.mount, tuple(self._recent))
 
     def rows(
         self,
@@ -89,7 +85,7 @@ class SensorIntake:
             if values.ndim != 2 or not self._model.accepts(values.shape[1]):
                 raise BadMessageError("wrong number of values")
             listed = stamps.tolist()
-            if doubt or not self._all_usable(listed, values, now, first_tick):
+            if doubt != EXACT or not self._all_usable(listed, values, now, first_tick):
                 stamps, values = self._usable(stamps, values, now, first_tick, doubt)
                 listed = stamps.tolist()
             if not listed:
@@ -110,9 +106,9 @@ class SensorIntake:
             return None
         span = min(listed), max(listed)
         self._note(listed, span[1], now)
-        doubt = doubt + self._skew if doubt else self._skew
-        if self._averaged:
-            distances = self._averaged.distances(values[:, 0]).tolist()
+        doubt = self._skew if doubt == EXACT else doubt + self._skew
+        if self.averaged:
+            distances = self.averaged.distances(values[:, 0]).tolist()
             self._recent.extendleft((s, doubt, d) for s, d in zip(listed, distances, strict=True))
         return Rows.of_sensor(keys, table, doubt, self._mount), span
 
@@ -136,7 +132,7 @@ class SensorIntake:
         """The usual case, found without a look at each reading."""
         return (
             bool(stamps)
-            and not self._on_grid_only
+            and not (self._on_grid_only and any(s % self._spec.period_ns for s in stamps))
             and self._seen.keys().isdisjoint(stamps)
             and len(set(stamps)) == len(stamps)
             and max(stamps) <= now

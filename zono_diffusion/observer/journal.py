@@ -11,7 +11,7 @@ import numpy as np
 from zono_diffusion.estimators.base import OutlierBudget
 from zono_diffusion.limits import MAX_ROWS_PER_TICK, MAX_SENSORS_PER_NODE
 from zono_diffusion.models.course import Place
-from zono_diffusion.observer.messages import STAMP, TRAITS, Recent, Rows
+from zono_diffusion.observer.messages import STAMP, TRAITS, Estimate, Recent, Rows
 from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.sets.arrays import Floats, Integers
 from zono_diffusion.sets.constraints import merged_rows
@@ -40,8 +40,8 @@ class Page:
         self.traits: dict[int, Floats] = {}
         self.counts: dict[int, int] = {}
         self.recent: dict[str, Recent] = {}
-        # The neighbours' sets, each with its place.
-        self.offers: dict[str, tuple[Any, Place]] = {}
+        # The neighbours' sets.
+        self.offers: dict[str, Estimate] = {}
         # As last computed: where the set was kept, and the latest instant of a reading that the
         # odometry had not reached yet.
         self.place: Place | None = None
@@ -63,7 +63,7 @@ class Page:
 
 class Journal:
     def __init__(self, spec: NetworkSpec, first: int) -> None:
-        self._tick_of = spec.tick_of
+        self._tick_of, self._history = spec.tick_of, spec.history
         self._pages: dict[int, Page] = {}
         # Readings for ticks before `first` cannot be used any more.
         self.first = first
@@ -89,6 +89,15 @@ class Journal:
         ticks = ticks.clip(self.first - 1, last + 1)
         masks = ((tick, ticks == tick) for tick in np.unique(ticks).tolist())
         return sum(self._add(tick, slot, rows.taken(mask), last) for tick, mask in masks)
+
+    def turn_to(self, tick: int, prior: Belief | None) -> None:
+        """Begins the next tick, and drops the oldest."""
+        self[tick].prior = prior
+        if (first := tick - self._history) > self.first:
+            self._pages.pop(first - 2, None)
+            self._pages.pop(first - 1, None)
+            self.first = first
+        self.stale = max(min(self.stale, tick), self.first)
 
     def mark_stale(self, tick: int) -> None:
         self.stale = max(min(self.stale, tick), self.first)

@@ -1,6 +1,7 @@
 """One node's protocol for one target. The ROS node and the offline network both drive it."""
 
 import math
+from collections.abc import Iterable
 from enum import IntEnum
 
 import numpy as np
@@ -37,6 +38,10 @@ class Wait(IntEnum):
     SETS = 3
 
 
+# Members of an enumeration are slow to look up.
+_SENSORS, _READINGS, _SETS = Wait
+
+
 def deadline(spec: NetworkSpec, tick: int, wait: Wait) -> int:
     return tick * spec.period_ns + spec.period_ns * wait // 4
 
@@ -57,6 +62,7 @@ class Observer:
         self._shares_readings = spec.exchanges_readings
         # A clock that is being corrected can step back a little without having jumped.
         self._jump = 2 * spec.period_ns + to_stamp(2 * spec.clock_skew)
+        self._no_rows = Rows.none(spec.setting.dimension)
         self._jumped_back_to: int | None = None
         self._begin(now)
 
@@ -70,7 +76,7 @@ class Observer:
             sensor: SensorIntake(spec, sensor, index, self.health)
             for index, sensor in enumerate(spec.by_name[name].sensors)
         }
-        self._wait = Wait.SENSORS
+        self._wait = _SENSORS
         self._unsent: list[Rows] = []
         self._unsent_count = 0
         self._reset: tuple[int, tuple[Floats, Floats] | None] | None = None
@@ -78,7 +84,7 @@ class Observer:
     @property
     def wake_time(self) -> int:
         """When `advance` has work to do even if no message comes."""
-        if self._wait is Wait.SENSORS and self._has_all():
+        if self._wait is _SENSORS and self._has_all():
             return self._tracker.tick * self.spec.period_ns
         return deadline(self.spec, self._tracker.tick, self._wait)
 
@@ -94,7 +100,7 @@ class Observer:
     ) -> None:
         """Like `sense`. A punctual reading waits for its tick, since a batch is far cheaper."""
         self._follow_clock(now)
-        intake, sent = self._intakes[sensor], self._tracker.tick - (self._wait is Wait.SENSORS)
+        intake, sent = self._intakes[sensor], self._tracker.tick - (self._wait is _SENSORS)
         punctual = stamp <= now and self.spec.tick_of(stamp) > sent
         if not (punctual and intake.hold(stamp, values, TimeDoubt.of(doubt))):
             # Means are over readings in the order in which they came.
@@ -124,7 +130,47 @@ class Observer:
 
     def receive(self, message: NeighbourMessage, now: int) -> None:
         """Takes a neighbour's readings or set."""
+        self.receive_all((message,), now)
+
+    def receive_all(self, messages: Iterable[NeighbourMessage], now: int) -> None:
+        if now != self._latest:
+            self._follow_clock(now)
+        tracker = self._tracker
+        if tracker.is_informed and self._jumped_back_to is None:
+            batches, messages = self._inbox.admit_punctual(messages, tracker.tick, now)
+            if batches and self._shares_readings:
+                for batch in tracker.file_punctual(batches):
+                    self._file(batch.origin.sender, batch.rows, batch.span, now)
+        for message in messages:
+            self._receive(message, now)
+
+    def reset(self, now: int, box: tuple[Floats, Floats] | None = None) -> None:
+        """Restarts the whole network's estimate, from the corners of a box or the workspace."""
         self._follow_clock(now)
+        self._reset = now, box
+
+    def advance(self, now: int, expired: int | None = None) -> Outbox:
+        """Does all the work that is due, and returns what to send.
+
+        A caller with messages still queued can let only the deadlines up to `expired` pass.
+        """
+        if now != self._latest:
+            self._follow_clock(now)
+        expired = now if expired is None else expired
+        outbox, tracker, period = Outbox([], []), self._tracker, self.spec.period_ns
+        while now >= (stamp := tracker.tick * period) and (
+            expired >= stamp + period * self._wait // 4 or self._has_all()
+        ):
+            late = now > stamp + period
+            if self._wait is _SENSORS:
+                self._send_readings(outbox, now)
+            elif self._wait is _READINGS:
+                self._measure(outbox, late)
+            else:
+                self._diffuse_and_publish(outbox, late)
+        return outbox
+
+    def _receive(self, message: NeighbourMessage, now: int) -> None:
         sender = message.origin.sender
         try:
             self._check_timeline(message.stamp, now)
@@ -137,40 +183,19 @@ class Observer:
         elif self._shares_readings and len(message.rows.keys):
             self._file(sender, message.rows, message.span, now)
 
-    def reset(self, now: int, box: tuple[Floats, Floats] | None = None) -> None:
-        """Restarts the whole network's estimate, from the corners of a box or the workspace."""
-        self._follow_clock(now)
-        self._reset = now, box
-
-    def advance(self, now: int, expired: int | None = None) -> Outbox:
-        """Does all the work that is due, and returns what to send.
-
-        A caller with messages still queued can let only the deadlines up to `expired` pass.
-        """
-        self._follow_clock(now)
-        expired = now if expired is None else expired
-        outbox, tracker, period = Outbox([], []), self._tracker, self.spec.period_ns
-        while now >= tracker.tick * period and (
-            expired >= deadline(self.spec, tracker.tick, self._wait) or self._has_all()
-        ):
-            late = now > (tracker.tick + 1) * period
-            if self._wait is Wait.SENSORS:
-                self._send_readings(outbox, now)
-            elif self._wait is Wait.READINGS:
-                self._measure(outbox, late)
-            else:
-                self._diffuse_and_publish(outbox, late)
-        return outbox
-
     def _send_readings(self, outbox: Outbox, now: int) -> None:
         end = self._tracker.tick * self.spec.period_ns + self.spec.lookahead
-        for sensor in self._intakes:
-            self._release(sensor, end, now)
+        for sensor, intake in self._intakes.items():
+            if intake.held:
+                self._release(sensor, end, now)
         if self._shares_readings:
-            stamp = self._tracker.tick * self.spec.period_ns
-            outbox.shared.append(ReadingBatch(self.origin, stamp, self._joined(self._unsent)))
+            stamp, unsent = self._tracker.tick * self.spec.period_ns, self._unsent
+            rows = (
+                unsent[0] if len(unsent) == 1 else Rows.joined(unsent) if unsent else self._no_rows
+            )
+            outbox.shared.append(ReadingBatch(self.origin, stamp, rows))
         self._unsent, self._unsent_count = [], 0
-        self._wait = Wait.READINGS
+        self._wait = _READINGS
 
     def _measure(self, outbox: Outbox, late: bool) -> None:
         tracker = self._tracker
@@ -183,24 +208,22 @@ class Observer:
         tracker.measure(redo=not late)
         if self.spec.diffusion and tracker.has_news:
             outbox.shared.append(self._estimate(shared=True))
-        self._wait = Wait.SETS
+        self._wait = _SETS
 
     def _diffuse_and_publish(self, outbox: Outbox, late: bool) -> None:
         tracker = self._tracker
         sets = self._inbox.take_sets(tracker.tick)
-        if self._epochs.follow(tracker, sets):
-            tracker.measure()
-        tracker.diffuse(self._epochs.usable(tracker, sets))
+        tracker.diffuse(self._epochs.heed(tracker, sets))
         outbox.published.append(self._estimate(shared=False))
         self.health.overruns += late
         tracker.next_tick()
-        self._wait = Wait.SENSORS
+        self._wait = _SENSORS
 
     def _has_all(self) -> bool:
         tick = self._tracker.tick
-        if self._wait is Wait.READINGS:
+        if self._wait is _READINGS:
             return not self._shares_readings or self._inbox.has_all_batches(tick)
-        if self._wait is Wait.SETS:
+        if self._wait is _SETS:
             return not self.spec.diffusion or self._inbox.has_all_sets(tick)
         due = tick * self.spec.period_ns - self.spec.lookahead
         return all(i.newest is not None and i.newest >= due for i in self._intakes.values())
@@ -234,7 +257,7 @@ class Observer:
         if taken and self._file(self.origin.sender, *taken, now):
             self._unsent.append(taken[0])
             self._unsent_count += len(taken[0].keys)
-            if recent := intake.recent(tracker.epoch):
+            if intake.averaged and (recent := intake.recent(tracker.epoch)):
                 tracker.file_recent(sensor, recent)
 
     def _file(self, sender: str, rows: Rows, span: tuple[int, int], now: int) -> bool:
@@ -245,16 +268,13 @@ class Observer:
             return False
         return True
 
-    def _joined(self, parts: list[Rows]) -> Rows:
-        if len(parts) == 1:
-            return parts[0]
-        return Rows.joined(parts) if parts else Rows.none(self.spec.setting.dimension)
-
     def _check_timeline(self, stamp: int, now: int) -> None:
         """After a short jump back, a message still on its way would pass for an early one."""
         since, period = self._jumped_back_to, self.spec.period_ns
         recent = since is not None and now - since <= self.spec.history * period
-        if recent and stamp - self._tracker.lead * period > now + self._jump - period:
+        if not recent:
+            self._jumped_back_to = None
+        elif stamp - self._tracker.lead * period > now + self._jump - period:
             raise BadMessageError("sent before the clock jumped back")
 
     def _follow_clock(self, now: int) -> None:

@@ -97,7 +97,7 @@ class NetworkSpec:
     def reads_heading(self) -> bool:
         return any(sensor.needs_heading for sensor in self.sensors.values())
 
-    @property
+    @cached_property
     def has_odometry(self) -> bool:
         return isinstance(self.motion, SpeedBound) and self.motion.odometry is not None
 

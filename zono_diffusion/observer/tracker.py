@@ -6,14 +6,22 @@ from typing import Any
 import numpy as np
 
 from zono_diffusion.errors import BadMessageError, ContradictionError
-from zono_diffusion.limits import MAX_OUTLIER_BUDGET, MAX_SENSORS_PER_NODE
+from zono_diffusion.limits import MAX_OUTLIER_BUDGET, MAX_ROWS_PER_TICK, MAX_SENSORS_PER_NODE
 from zono_diffusion.models.course import Place
 from zono_diffusion.models.odometer import Odometer
 from zono_diffusion.models.stamps import to_stamp
 from zono_diffusion.models.time_doubt import EXACT, TimeDoubt
 from zono_diffusion.observer.health import Health
 from zono_diffusion.observer.journal import Belief, Journal, Page
-from zono_diffusion.observer.messages import SENSOR, STAMP, Estimate, Recent, Rows, Status
+from zono_diffusion.observer.messages import (
+    SENSOR,
+    STAMP,
+    Estimate,
+    ReadingBatch,
+    Recent,
+    Rows,
+    Status,
+)
 from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.observer.start import Start
 from zono_diffusion.observer.updates import Outlook, updates_for
@@ -23,6 +31,7 @@ from zono_diffusion.sets.region import Region
 
 # In seconds: how far back the odometry is kept for bounds on means.
 _LONGEST_MEAN = 120.0
+_TICKS_PER_SURVEY = 8
 
 
 class Tracker:
@@ -46,6 +55,8 @@ class Tracker:
         self.lead = int(self._updates.estimator.looks_ahead)
         self.tick = now // self._period
         self.epoch = 0
+        guaranteed = self._updates.estimator.guaranteed
+        self._usual_status = Status.GUARANTEED if guaranteed else Status.PROBABILISTIC
         self.recovering_until: int | None = None
         self.journal = Journal(spec, self.tick)
         self._no_rows = Rows.none(spec.setting.dimension)
@@ -66,6 +77,10 @@ class Tracker:
         return (self.tick + self.lead) * self._period
 
     @property
+    def is_informed(self) -> bool:
+        return self._belief is not None
+
+    @property
     def has_news(self) -> bool:
         """Whether the set tells a neighbour more than its own workspace does."""
         return self._belief is not None or self.epoch > 0
@@ -81,12 +96,9 @@ class Tracker:
 
     @property
     def status(self) -> Status:
-        if not self._updates.estimator.guaranteed:
-            return Status.PROBABILISTIC
-        until = self.recovering_until
-        recovering = until is not None and (
-            self._belief is None or self.stamp < until or self._unvouched
-        )
+        if (until := self.recovering_until) is None or self._usual_status is Status.PROBABILISTIC:
+            return self._usual_status
+        recovering = self._belief is None or self.stamp < until or self._unvouched
         return Status.RECOVERING if recovering else Status.GUARANTEED
 
     def outlook(self) -> Outlook:
@@ -113,6 +125,25 @@ class Tracker:
         if unfiled := self.journal.file(slot, rows, span, self.tick + self._spec.history + 2):
             self._health.skip(sender, "reading of a tick that is full or not kept", unfiled)
 
+    def file_punctual(self, batches: list[ReadingBatch]) -> list[ReadingBatch]:
+        """A quick way through `file` for plain rows of this tick. Returns the other batches."""
+        end = self.tick * self._period + self._spec.lookahead
+        start, rest = end - self._period, []
+        page, slots = self.journal[self.tick], self.slots
+        usual = not self._copies and self.tick >= self.journal.first
+        for batch in batches:
+            keys, table, traits = batch.rows
+            if not (count := len(keys)):
+                continue
+            (first, last), slot = batch.span, slots[batch.origin.sender]
+            plain = usual and traits is None and count <= MAX_ROWS_PER_TICK
+            if plain and start < first and last <= end and slot not in page.counts:
+                page.counts[slot] = count
+                page.blocks.append((slot * MAX_SENSORS_PER_NODE, keys, table))
+            else:
+                rest.append(batch)
+        return rest
+
     def file_recent(self, sensor: str, recent: Recent) -> None:
         tick = self._spec.tick_of(max(reading[0] for reading in recent.readings))
         if self.journal.first <= tick <= self.tick + self._spec.history:
@@ -131,9 +162,7 @@ class Tracker:
 
     def diffuse(self, sets: Mapping[str, Estimate]) -> None:
         """Merges the neighbours' sets, each carried forward from its stamp."""
-        offers = self.journal[self.tick].offers
-        for name, estimate in sets.items():
-            offers[name] = self._updates.offer(estimate)
+        self.journal[self.tick].offers.update(sets)
         try:
             self._belief = self._diffused(self.tick, self._belief)
         except ContradictionError as contradiction:
@@ -144,11 +173,12 @@ class Tracker:
 
     def next_tick(self) -> None:
         journal = self.journal
-        self.watch.end_tick(journal[self.tick])
+        if self._spec.faulty_nodes:
+            self.watch.judge(journal[self.tick].counts)
         self.tick += 1
-        journal[self.tick].prior = self._belief
-        journal.mark_stale(self.tick)
-        journal.forget_before(self.tick - self._spec.history)
+        if not self.tick % _TICKS_PER_SURVEY:
+            self.watch.survey()
+        journal.turn_to(self.tick, self._belief)
         if self.odometer:
             self.odometer.forget_before(journal.first * self._period - self._memory)
 
@@ -245,7 +275,7 @@ class Tracker:
         if tick < self.journal.first:
             return None
         rows = page.merged() if page.blocks else self._no_rows
-        end = self._anchor(tick + self.lead, tick)
+        end = self._course.anchor((tick + self.lead) * self._period, tick < self.tick)
         place = self._anchor(tick, tick) if self.lead else updates.measuring_place(end, rows)
         belief = page.prior
         if self._hint and self._hint[0] == tick:
@@ -261,7 +291,7 @@ class Tracker:
             reach = int(rows.keys[-1, STAMP]) + self._doubt.late
             page.reach = None if self.odometer.covers(reach) else reach
         try:
-            measured = updates.measured(belief, rows, list(page.recent.values()), tick)
+            measured = updates.measured(belief, rows, page.recent.values(), tick)
         except ContradictionError as contradiction:
             raise self._blamed(contradiction, page, rows, belief) from None
         if findings := updates.findings(measured):
@@ -274,12 +304,7 @@ class Tracker:
             if not page.offers:
                 return None
             belief, self._informed = self._blank(tick, self._anchor(tick + self.lead, tick)), tick
-        place = belief.place
-        names, regions = [], []
-        for name, (region, at) in sorted(page.offers.items()):
-            if at == place or (region := updates.carried(region, at, place)):
-                names.append(name)
-                regions.append(region)
+        names, regions = updates.offered(page.offers, belief.place)
         if self._spec.confined:
             belief, regions = self._confined(tick, belief, regions)
         try:

@@ -1,7 +1,7 @@
 """One estimator's steps, each from the place where its set is to where the step needs it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from zono_diffusion.errors import ContradictionError
@@ -50,6 +50,11 @@ class Updates:
         self.outliers = spec.setting.outliers
         # By sensor's number; see NestedSets.cut.
         self.leans: dict[int, float | None] = {}
+        self._takes_slices, self._period, self._lookahead = (
+            spec.is_tight,
+            spec.period_ns,
+            spec.lookahead,
+        )
         self._speed = spec.motion.speed or 0.0
         self._by_stamp_alone = not (isinstance(course, Odometer) or spec.reads_heading)
 
@@ -79,12 +84,12 @@ class Updates:
         """Where to apply the rows of a tick whose set is to end up at `place`."""
         return place
 
-    def measured(self, belief: Belief, rows: Rows, recent: Sequence[Recent], tick: int) -> Belief:
-        end = tick * self._spec.period_ns + self._spec.lookahead
+    def measured(self, belief: Belief, rows: Rows, recent: Iterable[Recent], tick: int) -> Belief:
+        end = tick * self._period + self._lookahead
         stamps, parts = rows.keys[:, STAMP], rows.keys[:, PART]
         table = self._widened(rows, belief.place)
-        readings = Readings(table, stamps, parts, end - self._spec.period_ns, end)
-        return Belief(self.estimator.measure(belief.state, readings), *belief[1:])
+        readings = Readings(table, stamps, parts, end - self._period, end)
+        return Belief(self.estimator.measure(belief.state, readings), belief.place, belief.outliers)
 
     def findings(self, belief: Belief) -> Sequence[Any]:
         """What the step that made this belief noticed; see NestedSets."""
@@ -97,11 +102,26 @@ class Updates:
         missed = self.estimator.region(belief.state).missed_by(table, self._spec.setting.space)
         return [(key[STAMP], key[SENSOR], MISSED) for key in rows.keys[missed].tolist()]
 
-    def offer(self, estimate: Estimate) -> tuple[Any, Place]:
-        return estimate.region, Place(estimate.stamp)
+    def offered(self, sets: Mapping[str, Estimate], place: Place) -> tuple[list[str], list[Any]]:
+        """The neighbours' sets, each carried to this place, and whose they are."""
+        names, regions = [], []
+        robot = None if place.on_sample else place.stamp
+        for name in sorted(sets):
+            estimate = sets[name]
+            if estimate.slices and self._takes_slices:
+                sliced, at = estimate.slices
+                region: Any = sliced if at == place else self.carried(sliced, at, place)
+            elif estimate.stamp == robot:
+                region = estimate.region
+            else:
+                region = self.carried(estimate.region, Place(estimate.stamp), place)
+            if region is not None:
+                names.append(name)
+                regions.append(region)
+        return names, regions
 
     def merged(self, belief: Belief, regions: Sequence[Any]) -> Belief:
-        return Belief(self.estimator.diffuse(belief.state, regions), *belief[1:])
+        return Belief(self.estimator.diffuse(belief.state, regions), belief.place, belief.outliers)
 
     def outlook(self, belief: Belief, stamp: int) -> Outlook:
         region = self.estimator.region(belief.state)
@@ -135,28 +155,25 @@ class PoseUpdates(Updates):
     estimator: Tight
 
     def measuring_place(self, place: Place, rows: Rows) -> Place:
-        if not len(rows.keys) or isinstance(self.course, Odometer) or self._spec.motion.discrete:
+        if not len(rows.keys) or self._spec.has_odometry or self._spec.motion.discrete:
             return place
         last = int(rows.keys[-1, STAMP])
-        return Place(last) if place.stamp - last > _OWN_TIME * self._spec.period_ns else place
+        return Place(last) if place.stamp - last > _OWN_TIME * self._period else place
 
-    def measured(self, belief: Belief, rows: Rows, recent: Sequence[Recent], tick: int) -> Belief:
+    def measured(self, belief: Belief, rows: Rows, recent: Iterable[Recent], tick: int) -> Belief:
         state, place, outliers = belief
         if outliers is not self.outliers:
             state, outliers = state.with_budget(self.outliers.budget), self.outliers
-        end = tick * self._spec.period_ns + self._spec.lookahead
-        start, leak = end - self._spec.period_ns, to_stamp(outliers.leak)
+        end = tick * self._period + self._lookahead
+        start, leak = end - self._period, to_stamp(outliers.leak)
         timing = Timing(self._strides(rows, place), place.stamp, self._speed, start, end, leak)
-        windows = [self._window(each, place) for each in recent]
+        windows = [self._window(each, place) for each in recent] if recent else ()
         readings = PlacedReadings(rows.keys, rows.table, timing, self.leans, windows)
         return Belief(self.estimator.measure(state, readings), place, outliers)
 
     def findings(self, belief: Belief) -> Sequence[Any]:
         found: Sequence[Any] = belief.state.findings
         return found
-
-    def offer(self, estimate: Estimate) -> tuple[Any, Place]:
-        return estimate.slices or super().offer(estimate)
 
     def outlook(self, belief: Belief, stamp: int) -> Outlook:
         sets, place, _ = belief

@@ -79,21 +79,21 @@ class Watch:
         for name in heard:
             self._score(_EPOCHS, name, name in restarted)
 
-    def end_tick(self, page: Page) -> None:
+    def survey(self) -> None:
+        """Updates the shares of crowded readings."""
         readings = self._health.readings
         for sensor, counted in self._counted.items():
             if (count := readings[sensor] - counted) >= _CROWDING_READINGS:
                 share = min(self._at_edge.pop(sensor, 0) / count, 1.0)
                 self._health.crowding[sensor] = (share + self._health.crowding.get(sensor, 0)) / 2
                 self._counted[sensor] += count
-        if self._faulty:
-            self._judge(page.counts)
 
     def _score(self, reason: str, name: str, share: float) -> None:
         scores = self._scores[reason]
         scores[name] += _FORGETTING * (share - scores[name])
 
-    def _judge(self, counts: Mapping[int, int]) -> None:
+    def judge(self, counts: Mapping[int, int]) -> None:
+        """Names the suspects, at the end of a tick that had so many rows of each slot."""
         for slot, count in counts.items():
             self._score(_READINGS, self._members[slot], min(self._outside.pop(slot, 0) / count, 1))
         turn = sum(counts.values()) / max(len(self._missed_turns) - 1, 1)

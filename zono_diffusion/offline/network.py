@@ -66,15 +66,17 @@ class Network:
         published, self.last_sent, time = [], [], self.time
         for wait in Wait:
             arriving, now = self._radio.next_round(), deadline(self.spec, self._tick, wait)
+            sent: list[NeighbourMessage] = []
             for name, observer in self._alive.items():
                 own_now = now + self._offsets[name]
-                for message in arriving.get(name, ()):
-                    observer.receive(message, own_now)
-                outbox = observer.advance(own_now)
-                for message in outbox.shared:
-                    self._radio.send(message, time)
-                self.last_sent += outbox.shared
-                published += outbox.published
+                if name in arriving:
+                    observer.receive_all(arriving[name], own_now)
+                shared, sets = observer.advance(own_now)
+                sent += shared
+                published += sets
+            for message in sent:
+                self._radio.send(message, time)
+            self.last_sent += sent
         self._tick += 1
         self._apply_outages()
         return published
