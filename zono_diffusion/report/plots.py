@@ -46,7 +46,7 @@ class _Bins:
         columns = np.asarray(values, dtype=np.float64)
         result = np.full((self._count, *columns.shape[1:]), np.nan)
         np.fmax.at(result, (stamps - self._first) // self._width, columns)
-        return result.T
+        return np.asarray(result.T)
 
     def span(self, stamps: Integers, lows: Floats, highs: Floats) -> list[Any]:
         return [_packed(-self.greatest(stamps, -lows)), _packed(self.greatest(stamps, highs))]

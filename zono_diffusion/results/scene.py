@@ -34,7 +34,7 @@ def scene_of(config: Config) -> Scene:
 
 def places_in(scene: Scene) -> list[Place]:
     """A range and a bearing to one landmark are one place."""
-    positions, anchors, places = scene["positions"], scene["anchors"], []
+    positions, anchors, places = scene["positions"], scene["anchors"], list[Place]()
     for index, (node, sensors) in enumerate(scene["sensors"].items()):
         own: dict[tuple[float, ...], Place] = {}
         for name in filter(anchors.__contains__, sensors):

@@ -129,7 +129,7 @@ class Painter:
         ]
 
     def _spokes(self, angles: ArrayLike) -> Floats:
-        return _NEEDLE * self._width * np.column_stack([np.cos(angles), np.sin(angles)])
+        return np.asarray(_NEEDLE * self._width * np.column_stack([np.cos(angles), np.sin(angles)]))
 
     def _points(self, rows: list[list[float]]) -> Floats:
         """In a planar network they lie on the ground, whatever their height."""

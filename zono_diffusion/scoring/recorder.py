@@ -1,7 +1,7 @@
 """Scores a run, live or offline, and writes its folder."""
 
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import chain
@@ -22,6 +22,8 @@ from zono_diffusion.zones.monitor import Monitor
 _TICKS_PER_FLUSH = 200
 # A set that comes later than this after its tick's frame is not scored.
 _TICKS_KEPT = 1200
+# Sets are scored and written in batches, which is quicker than between the network's own steps.
+_BATCH_SETS, _BATCH_SECONDS = 256, 0.1
 # A run that is killed leaves a summary at most this old.
 _SUMMARY_SECONDS = 5.0
 
@@ -31,7 +33,9 @@ class Recorder:
 
     def __init__(self, config: Config, writer: ResultWriter | None, about: dict[str, Any]) -> None:
         """`about` goes into summary.json as it is."""
-        self.score = Score()
+        self._score = Score()
+        self._waiting: deque[Estimate] = deque()
+        self._batch_at = 0.0
         self.ticks = 0
         self._config, self._writer, self._about = config, writer, about
         self._space = config.spec.setting.space
@@ -47,8 +51,15 @@ class Recorder:
         self._summarised_at = 0.0
         self._summary({}, complete=False)
 
+    @property
+    def score(self) -> Score:
+        self.catch_up()
+        return self._score
+
     def add_frame(self, target: str, frame: Frame) -> None:
         spec = self._config.spec
+        if len(self._waiting) >= _BATCH_SETS or time.monotonic() > self._batch_at:
+            self.catch_up()
         if self._config.zones:
             self._judge(target)
             self._unjudged[target] = frame.stamp
@@ -74,16 +85,10 @@ class Recorder:
             self._residuals[target].add(frame.readings)
 
     def add_estimate(self, estimate: Estimate) -> None:
-        target, stamp = estimate.origin.target, estimate.stamp
-        truth = self._truth[target]
-        self.score.add(estimate, truth.states.get(stamp), self._space, truth.yaw_at(stamp))
-        if target in self._unjudged:
+        self._waiting.append(estimate)
+        if (target := estimate.origin.target) in self._unjudged:
             with suppress(BadMessageError):
                 self._monitors[target].receive(estimate, self._unjudged[target])
-        if self._writer:
-            self._writer.estimate(estimate)
-            if stamp not in self._guesses[target].states:
-                self._guesses[target].add_guess(estimate, self._space)
 
     def watch(self, health: Mapping[str, Sequence[Health]]) -> None:
         """Call it now and then, so that the summary also has crowding that has passed."""
@@ -98,6 +103,19 @@ class Recorder:
             self._flush(target, keep_from=0)
         self.watch(health)
         return self._summary(health, complete)
+
+    def catch_up(self) -> None:
+        """Scores and writes the sets that wait for their batch."""
+        self._batch_at = time.monotonic() + _BATCH_SECONDS
+        while self._waiting:
+            estimate = self._waiting.popleft()
+            target, stamp = estimate.origin.target, estimate.stamp
+            truth, guesses = self._truth[target], self._guesses[target]
+            self._score.add(estimate, truth.states.get(stamp), self._space, truth.yaw_at(stamp))
+            if self._writer:
+                self._writer.estimate(estimate)
+                if stamp not in guesses.states:
+                    guesses.add_guess(estimate, self._space)
 
     def _summary(self, health: Mapping[str, Sequence[Health]], complete: bool) -> dict[str, Any]:
         spec, score = self._config.spec, self.score
@@ -127,9 +145,11 @@ class Recorder:
     def _judge(self, target: str) -> None:
         if (stamp := self._unjudged.pop(target, None)) is None:
             return
+        # On the disk, no verdict is to be ahead of its sets.
+        self.catch_up()
         verdict = self._monitors[target].judge(stamp)
         truth = self._truth[target]
-        self.score.zones.add(
+        self._score.zones.add(
             verdict, truth.states.get(stamp), truth.yaw_at(stamp), self._config.zones
         )
         if self._writer:
@@ -142,6 +162,7 @@ class Recorder:
         return given if whole else min(given, setting.space)
 
     def _flush(self, target: str, keep_from: int) -> None:
+        self.catch_up()
         truth, guesses = self._truth[target], self._guesses[target]
         if self._writer:
             self._residuals[target].flush(

@@ -74,7 +74,7 @@ class Body:
 
 def _rotated(points: Floats, angle: float) -> Floats:
     cos, sin = math.cos(angle), math.sin(angle)
-    return points @ np.array([[cos, sin], [-sin, cos]])
+    return np.asarray(points @ np.array([[cos, sin], [-sin, cos]]))
 
 
 def _turned(corners: Floats, arc: Arc) -> Floats:

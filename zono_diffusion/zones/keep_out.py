@@ -31,8 +31,8 @@ class KeepOut:
 class Words(str, Enum):
     """Prints as its value."""
 
-    __str__ = str.__str__
-    __format__ = str.__format__
+    def __str__(self) -> str:
+        return str(self.value)
 
 
 class ZoneState(Words):

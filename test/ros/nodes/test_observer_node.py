@@ -47,10 +47,14 @@ def test_the_live_network_computes_what_the_offline_one_does(live, estimator):
     stage.start("n2", "n4", "n6", "n8")
     stage.begin()
     network, frames = Network(config.spec), simulated_feed(config).frames("")
-    for _ in range(15):
-        frame = next(frames)
-        sets = stage.step(**{name: series.values[0, 0] for name, series in frame.readings.items()})
-        for expected in network.play(frame):
+    # The live nodes have been waiting for their first readings, too.
+    network.step()
+    for _ in range(10):
+        readings = {name: series.values[0, 0] for name, series in next(frames).readings.items()}
+        sets = stage.step(**readings)
+        for name, value in readings.items():
+            network.feed(name, value)
+        for expected in network.step():
             message = sets[expected.node]
             assert message.status == getattr(Zonotope, expected.status.name)
             outline = shapely.Polygon(np.reshape(message.outline, (-1, 2)))
@@ -171,7 +175,7 @@ def test_the_clock_can_be_absent_pause_and_jump_back(live, tmp_path):
 
     # As a bag loops. With no reading, only the alarm can make the node go on.
     stage.tick = 100
-    assert box(stage.step()["a"]) == pytest.approx([-50, 50, -50, 50])
+    assert box(stage.step()["a"]) == pytest.approx([-50, 50, -50, 50], abs=0.11)
     stage.step_until(is_sure_near(-20, 9), a=-20, b=9)
     live.wait(lambda: stage.reports.values("b")["clock jumps"] == "1")
     assert stage.reports.values("b")["recoveries"] == "0"

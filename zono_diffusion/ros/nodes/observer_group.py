@@ -60,7 +60,7 @@ class Group:
     def __init__(self, node: Node, spec: NetworkSpec) -> None:
         """The clock is this node's."""
         self._alarm, self._read_clock = Alarm(node, self._on_alarm), node.get_clock().handle.get_now
-        self._period = spec.period_ns
+        self._node, self._period = node, spec.period_ns
         self._lead = spec.period_ns * spec.estimator_type.looks_ahead
         # How long before a tick its readings can come. A simulated clock can trail its messages.
         self._early = spec.lookahead + to_stamp(2 * spec.clock_skew)
@@ -71,7 +71,7 @@ class Group:
         # Those that have had an input since they last advanced, in that order.
         self._stirred: dict[Station, None] = {}
         self._arrival: int | None = None
-        self._started = False
+        self._started = self._work_is_queued = False
         self._inputs = 0
 
     def add(self, station: Station) -> None:
@@ -104,8 +104,11 @@ class Group:
         def put_aside(message: Any) -> None:
             now = self._read_clock().nanoseconds
             self._put_aside.append((now, callback, message))
-            if is_urgent(now) or len(self._put_aside) > _MOST_PUT_ASIDE:
+            urgent = is_urgent(now)
+            if len(self._put_aside) > _MOST_PUT_ASIDE * len(self._stations):
                 self.work()
+            elif urgent:
+                self._work_soon()
 
         return put_aside
 
@@ -118,6 +121,18 @@ class Group:
         if self._arrival is None and (now := self.now()):
             swamped = self._inputs > _MOST_INPUTS * len(self._stations)
             self._advance(now, expired=now if swamped else 0)
+
+    def _work_soon(self) -> None:
+        """Several observers get their messages in a burst, so their work queues up behind it."""
+        if len(self._stations) == 1:
+            self.work()
+        elif not self._work_is_queued:
+            self._work_is_queued = True
+            self._node.executor.create_task(self._queued_work)
+
+    def _queued_work(self) -> None:
+        self._work_is_queued = False
+        self.work()
 
     def _hand_over(self) -> None:
         self._inputs += len(self._put_aside)

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.duration import Duration
 from rclpy.node import Node
 
@@ -16,9 +16,10 @@ from zono_diffusion.observer.messages import Status
 from zono_diffusion.ros.outputs.publishers import Outputs
 from zono_diffusion.ros.runtime.process import clock_now
 from zono_diffusion.ros.wire import qos
-from zono_diffusion.ros.wire.conversion import header_message
+from zono_diffusion.ros.wire.cdr import Reader, Writer
 
 TOPIC = "/diagnostics"
+CROWDED = "readings crowd their bounds"
 _SILENT_SENSORS, _SILENT_NEIGHBOURS = "silent sensors", "silent neighbours"
 _COUNTERS = {
     "readings": "readings",
@@ -36,6 +37,16 @@ _SILENT_TICKS, _SILENT_SECONDS = 10, 2.0
 def status_name(namespace: str, node: str, target: str) -> str:
     name = f"{namespace.rstrip('/')}/{ros_name(node)}".lstrip("/")
     return f"{name}: observer {target}".rstrip()
+
+
+def first_name_in(report: bytes) -> str:
+    """That of the first status of a serialized DiagnosticArray. Raises BadMessageError."""
+    reader = Reader(report)
+    reader.stamp()
+    reader.text()
+    reader.integer("I")
+    reader.integer("B")
+    return reader.text()
 
 
 def hears_neighbours(status: DiagnosticStatus) -> bool:
@@ -79,6 +90,7 @@ class Reporter:
         self._shares_readings = spec.exchanges_readings
         self._neighbours, self._diffuses = spec.by_name[name].neighbours, spec.diffusion
         self._counted: dict[str, Counter[str]] = {target: Counter() for target in health}
+        self._names = {target: status_name(node.get_namespace(), name, target) for target in health}
         self._logged: set[tuple[str, str]] = set()
         self._publisher = node.create_publisher(DiagnosticArray, TOPIC, qos.OUTPUT)
 
@@ -87,16 +99,21 @@ class Reporter:
         for health in self._health.values():
             self._log_refusals(health)
         if self._publisher.get_subscription_count():
-            statuses = [self._status(target, now) for target in self._health]
-            header = header_message(now or 0, "")
-            self._publisher.publish(DiagnosticArray(header=header, status=statuses))
+            # As bytes, since rclpy takes four times as long over so many small messages.
+            writer = Writer()
+            writer.stamp(now or 0)
+            writer.text("")
+            writer.integer("I", len(self._health))
+            for target in self._health:
+                self._write_status(writer, target, now)
+            self._publisher.publish(bytes(writer))
 
     def publish_last(self) -> None:
         """So that a recording has the counts up to the node's end."""
         self.publish()
         self._publisher.wait_for_all_acked(Duration(seconds=0.02))
 
-    def _status(self, target: str, now: int | None) -> DiagnosticStatus:
+    def _write_status(self, writer: Writer, target: str, now: int | None) -> None:
         health = self._health[target]
         # Neighbours that share only sets have nothing to say before the first reading.
         talking = self._shares_readings or (self._diffuses and bool(health.readings))
@@ -118,13 +135,14 @@ class Reporter:
         latest = self._outputs[target].latest
         values = {"status": latest.status if latest else "", **silent, **_values(health)}
         level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
-        return DiagnosticStatus(
-            level=DiagnosticStatus.ERROR if errors else level,
-            name=status_name(self._node.get_namespace(), self._name, target),
-            message="; ".join(errors + warnings) or "ok",
-            hardware_id=self._name,
-            values=[KeyValue(key=k, value=str(v)) for k, v in values.items()],
-        )
+        writer.integer("B", ord(DiagnosticStatus.ERROR if errors else level))
+        writer.text(self._names[target])
+        writer.text("; ".join(errors + warnings) or "ok")
+        writer.text(self._name)
+        writer.integer("I", len(values))
+        for key, value in values.items():
+            writer.text(key)
+            writer.text(str(value))
 
     def _silent(self, names: Iterable[str], heard: Mapping[str, int], now: int | None) -> str:
         return ", ".join(
@@ -152,7 +170,7 @@ class Reporter:
 def _doubts(health: Health, outputs: Outputs) -> list[str]:
     doubts = [f"suspects {name}: {why}" for name, why in health.suspects.items()]
     if health.crowded:
-        doubts.append(f"readings crowd their bounds: {', '.join(health.crowded)}")
+        doubts.append(f"{CROWDED}: {', '.join(health.crowded)}")
     if outputs.latest and outputs.latest.status is Status.RECOVERING:
         doubts.append("recovering")
     if outputs.broadcaster and outputs.broadcaster.obstacle:

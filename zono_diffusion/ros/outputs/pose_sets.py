@@ -1,7 +1,6 @@
 """`PoseSet` as bytes: the guess and the heading, and then a whole `Zonotope`."""
 
 import math
-import struct
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -17,7 +16,7 @@ POSE_SET = "pose_set"
 _UNKNOWN = -math.pi, math.pi
 # The bytes that open a message. The arc ends on a multiple of 8 after them, so the Zonotope that
 # follows is laid out as it would be alone.
-_PREAMBLE, _ARC = 4, struct.Struct("<2d")
+_PREAMBLE = 4
 _LARGEST = 1e30
 
 
@@ -33,8 +32,9 @@ def encode_pose_set(estimate: Estimate) -> bytes:
     writer.stamp(estimate.stamp)
     writer.text(estimate.origin.frame)
     writer.array("d", np.array(estimate.pose or ()))
-    head, arc = bytes(writer), _ARC.pack(*estimate.heading or _UNKNOWN)
-    return head + bytes((_PREAMBLE - len(head)) % 8) + arc + encode_estimate(estimate)[_PREAMBLE:]
+    for angle in estimate.heading or _UNKNOWN:
+        writer.number(angle)
+    return bytes(writer) + encode_estimate(estimate)[_PREAMBLE:]
 
 
 def decode_pose_set(decoder: Decoder, data: bytes) -> Estimate:
@@ -42,10 +42,8 @@ def decode_pose_set(decoder: Decoder, data: bytes) -> Estimate:
     reader = Reader(data)
     reader.stamp()
     reader.text()
-    pose = reader.array("d")
-    start = _PREAMBLE + -(-len(reader.consumed()) // 8) * 8
-    estimate = decoder.estimate(data[:_PREAMBLE] + data[start + _ARC.size :])
-    low, high = struct.unpack_from("<2d" if data[1] else ">2d", data, start)
+    pose, low, high = reader.array("d"), reader.number(), reader.number()
+    estimate = decoder.estimate(data[:_PREAMBLE] + data[_PREAMBLE + len(reader.consumed()) :])
     if len(pose) and not estimate.region.dimension <= len(pose) <= 3:
         raise BadMessageError("wrong size")
     guess = tuple(pose.tolist())

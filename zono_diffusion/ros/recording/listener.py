@@ -15,6 +15,7 @@ from zono_diffusion.decoding.topic_names import topic_of
 from zono_diffusion.errors import BadMessageError
 from zono_diffusion.offline.frames import Frame
 from zono_diffusion.ros.launching.plan import Plan
+from zono_diffusion.ros.outputs.diagnostics import CROWDED
 from zono_diffusion.ros.outputs.pose_sets import published_sets
 from zono_diffusion.ros.outputs.readiness import Roll
 from zono_diffusion.ros.recording.lateness import Lateness
@@ -89,12 +90,10 @@ class RecorderNode(Node):
             self._taps.drain()
         if self._plan.feed and self._offset is None and self._hears_all:
             self._listen_for_start()
-        heard, self._heard = self._heard, []
-        for entry in heard:
-            self._record(*entry)
+        self._record_heard()
         if time.monotonic() >= self._watch_at:
             self._watch_at = time.monotonic() + _WATCH_SECONDS
-            self._recorder.watch(self.roll.health())
+            self._recorder.watch(self.roll.health(saying=CROWDED))
 
     def destroy_node(self) -> None:
         if self._taps:
@@ -125,7 +124,15 @@ class RecorderNode(Node):
     def _hears_all(self) -> bool:
         return not self._unheard or self.roll.overdue
 
+    def _record_heard(self) -> None:
+        heard, self._heard = self._heard, []
+        for entry in heard:
+            self._record(*entry)
+
     def _move_offset(self, offset: int) -> None:
+        # The sets so far are to be written on the clock that they came on.
+        self._record_heard()
+        self._recorder.catch_up()
         self._offset = offset
         self._on_offset(offset)
 
