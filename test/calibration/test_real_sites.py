@@ -160,6 +160,6 @@ def test_the_report_shows_every_sensor_and_keeps_names_as_text(tmp_path, capsys)
     images = [base64.b64decode(data) for data in re.findall(r'base64,([^"]+)', text)]
     assert len(set(images)) == len(names) + 2
     assert all(image.startswith(b"\x89PNG") for image in images)
-    assert f"<td>1</td><td>{re.search('chosen: budget (.*);', printed)[1]}</td>" in text
+    assert f"<td>1</td><td>{re.search('chosen: budget (.*?);', printed)[1]}</td>" in text
     outside = re.findall(r" to [\d.]+</td><td>(\d+)</td>", text)
     assert sum(map(int, outside)) >= len(range(5, 800, 61))

@@ -1,8 +1,6 @@
 """Writes a proposal as a commented configuration. Bounds are rounded outward."""
 
-import json
 import math
-import re
 import textwrap
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields
@@ -11,11 +9,10 @@ from typing import Any
 from zono_diffusion.calibration.proposal import Proposal
 from zono_diffusion.calibration.site import Kind
 from zono_diffusion.configuration.loader import FORMAT_VERSION
-from zono_diffusion.configuration.yaml_file import parse_yaml
+from zono_diffusion.configuration.yaml_text import flow
 from zono_diffusion.models.speed_bound import OdometryBounds
 
 _COMMENT_COLUMN, _WIDTH = 28, 100
-_PLAIN = re.compile(r"[A-Za-z_/][\w/]*", re.ASCII)
 _ODOMETRY_COMMENTS = {
     "drift": "its greatest error per metre reported",
     "creep": "and per second",
@@ -47,7 +44,7 @@ def config_text(proposal: Proposal, kept: Kept, preamble: str = "") -> str:
     printable = "".join(c if c.isprintable() else " " for c in preamble)
     head = textwrap.wrap(printable, _WIDTH, initial_indent="# ", subsequent_indent="# ")
     parts = [
-        [*head, *_network(proposal), *(f"{k}: {_flow(v)}" for k, v in kept.root.items())],
+        [*head, *_network(proposal), *(f"{k}: {flow(v)}" for k, v in kept.root.items())],
         _motion(proposal, kept),
         _outliers(proposal),
         _nodes(proposal, kept),
@@ -59,7 +56,7 @@ def _network(proposal: Proposal) -> Iterator[str]:
     site = proposal.site
     yield f"version: {FORMAT_VERSION}"
     yield "estimator: tight"
-    yield _line(f"period: {_flow(site.period)}", "seconds between two sets")
+    yield _line(f"period: {flow(site.period)}", "seconds between two sets")
     if site.faulty_nodes:
         why = "of a node and its neighbours, so many may be wrong for good"
         yield _line(f"faulty_nodes: {site.faulty_nodes}", why)
@@ -67,10 +64,10 @@ def _network(proposal: Proposal) -> Iterator[str]:
         yield _line(f"neighbours: {len(site.sensors) - 1}", "every node hears every other")
     if site.dimension == 2:
         yield _line(
-            f"tag_height: {_flow(round(site.tag_height, 6))}", "counts where an anchor has a z"
+            f"tag_height: {flow(round(site.tag_height, 6))}", "counts where an anchor has a z"
         )
     yield "# [low, high] per axis. The robot must be in here whenever a node starts or restarts."
-    yield f"workspace: {_flow(proposal.workspace.tolist())}"
+    yield f"workspace: {flow(proposal.workspace.tolist())}"
 
 
 def _motion(proposal: Proposal, kept: Kept) -> Iterator[str]:
@@ -86,11 +83,11 @@ def _motion(proposal: Proposal, kept: Kept) -> Iterator[str]:
         if value is None or (value == getattr(OdometryBounds, key) and key in _ODOMETRY_OPTIONAL):
             continue
         rounded = _down if key in _ODOMETRY_DOWN else _up
-        setting = f"  {key}: {_flow(round(value, 5)) if key in _ODOMETRY_EXACT else rounded(value)}"
+        setting = f"  {key}: {flow(round(value, 5)) if key in _ODOMETRY_EXACT else rounded(value)}"
         yield _line(setting, _ODOMETRY_COMMENTS[key]) if key in _ODOMETRY_COMMENTS else setting
     if delay := proposal.site.odometry_delay:
-        yield _line(f"  delay: {_flow(round(delay, 6))}", "seconds by which its stamps lag")
-    yield from (f"  {key}: {_flow(value)}" for key, value in kept.odometry.items())
+        yield _line(f"  delay: {flow(round(delay, 6))}", "seconds by which its stamps lag")
+    yield from (f"  {key}: {flow(value)}" for key, value in kept.odometry.items())
 
 
 def _outliers(proposal: Proposal) -> Iterator[str]:
@@ -99,9 +96,9 @@ def _outliers(proposal: Proposal) -> Iterator[str]:
     yield "# are outside their bounds. With budget 0, none is."
     yield "outliers:"
     yield f"  budget: {outliers.budget}"
-    yield f"  leak: {_flow(outliers.leak)}"
+    yield f"  leak: {flow(outliers.leak)}"
     why = "a node also uses its neighbours' readings" if shared else "nodes share only their sets"
-    yield _line(f"share_readings: {_flow(shared)}", why)
+    yield _line(f"share_readings: {flow(shared)}", why)
 
 
 def _nodes(proposal: Proposal, kept: Kept) -> Iterator[str]:
@@ -112,21 +109,21 @@ def _nodes(proposal: Proposal, kept: Kept) -> Iterator[str]:
         if any(bounds.means for bounds in proposal.bounds.values()):
             yield "# means bounds the mean of e over so many successive readings."
         yield "sensor_defaults:"
-        yield f"  scale: {_flow(round(proposal.scale, 5))}"
+        yield f"  scale: {flow(round(proposal.scale, 5))}"
         if not any(kept.sensors.values()):
             yield _line("  # topic: /uwb/{sensor}", "to run on a robot, name its topics")
     yield "nodes:"
     for node, names in site.sensors.items():
-        yield f"  {_flow(node)}:"
+        yield f"  {flow(node)}:"
         own = {} if site.is_full_mesh else {"neighbours": site.neighbours[node]}
-        yield from (f"    {k}: {_flow(v)}" for k, v in (own | kept.nodes.get(node, {})).items())
+        yield from (f"    {k}: {flow(v)}" for k, v in (own | kept.nodes.get(node, {})).items())
         if names == [node]:
             yield "    sensor:"
             yield from (f"      {line}" for line in _sensor(proposal, node, kept))
             continue
         yield "    sensors:" + ("" if names else " []")
         for name in names:
-            yield f"      - name: {_flow(name)}"
+            yield f"      - name: {flow(name)}"
             yield from (f"        {line}" for line in _sensor(proposal, name, kept))
 
 
@@ -137,8 +134,8 @@ def _sensor(proposal: Proposal, name: str, kept: Kept) -> Iterator[str]:
     if device.anchor is None:
         yield f"{'sigmas' if device.uses_covariance else 'bound'}: {_up(bounds.error[1])}"
     else:
-        yield f"anchor: {_flow(device.anchor.tolist())}"
-        yield f"bias: {_flow(round(float(bounds.bias), 5))}"
+        yield f"anchor: {flow(device.anchor.tolist())}"
+        yield f"bias: {flow(round(float(bounds.bias), 5))}"
         yield f"error: {_interval(bounds.error)}"
     if any(bounds.error_per_metre):
         yield f"error_per_metre: {_interval(bounds.error_per_metre)}"
@@ -150,10 +147,10 @@ def _sensor(proposal: Proposal, name: str, kept: Kept) -> Iterator[str]:
     if bounds.yaw is not None:
         yield f"yaw_bound: {_up(bounds.yaw)}"
     if any(device.offset):
-        yield f"offset: {_flow(device.offset)}"
+        yield f"offset: {flow(device.offset)}"
     if device.delay:
-        yield f"delay: {_flow(device.delay)}"
-    yield from (f"{key}: {_flow(value)}" for key, value in kept.sensors.get(name, {}).items())
+        yield f"delay: {flow(device.delay)}"
+    yield from (f"{key}: {flow(value)}" for key, value in kept.sensors.get(name, {}).items())
 
 
 def _interval(pair: tuple[float, float]) -> str:
@@ -162,18 +159,6 @@ def _interval(pair: tuple[float, float]) -> str:
 
 def _line(setting: str, comment: str) -> str:
     return f"{setting:<{_COMMENT_COLUMN - 1}} # {comment}"
-
-
-def _flow(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{_flow(k)}: {_flow(v)}" for k, v in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_flow, value)) + "]"
-    if isinstance(value, float):
-        return f"{value + 0.0:.15g}"
-    if isinstance(value, str) and _PLAIN.fullmatch(value) and parse_yaml(value, "").data == value:
-        return value
-    return json.dumps(value, ensure_ascii=False)
 
 
 def _up(value: float) -> str:

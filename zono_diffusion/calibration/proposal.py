@@ -1,5 +1,6 @@
 """The values that calibration writes."""
 
+import math
 from dataclasses import dataclass, field
 
 from zono_diffusion.calibration.site import Site
@@ -53,11 +54,20 @@ class Proposal:
 class PathDoubt:
     """How far a fitted path can be from the true one. The defaults are those of real truth."""
 
-    # The path has absorbed part of each error, so errors are this many times the residuals.
-    widening: float = 1.0
-    # Deviations of the position along a line of sight, in metres: the part that a wrong scale or
-    # bias causes, and all of it.
+    # Deviations of the position along a line of sight, in metres: from the noise that the path
+    # has absorbed, and from a wrong scale or bias.
+    noise: float = 0.0
     systematic: float = 0.0
-    metres: float = 0.0
+    # That noise, in typical residuals.
+    absorbed: float = 0.0
     # The deviation of the yaw.
     radians: float = 0.0
+
+    @property
+    def metres(self) -> float:
+        return math.hypot(self.noise, self.systematic)
+
+    @property
+    def widening(self) -> float:
+        """Typical errors are this many times the typical residuals."""
+        return math.hypot(1, self.absorbed)

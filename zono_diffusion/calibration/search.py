@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,12 +37,15 @@ _MOST_CUTS = {2: 10_000, 3: 250}
 # A budget guards against spikes that the log did not have. Its first reading is worth this much
 # area, and each doubling that much.
 _FIRST_BONUS, _DOUBLING_BONUS = 1.1, 1.04
+# A budget is spent if one reading less would take bounds this many times as wide. The next burst
+# may be longer, so one to spare is worth this much area.
+_CLIFF, _SPENT_PENALTY = 2, 1.3
 # Odometry makes the best guess smoother, which is worth this much area.
 _ODOMETRY_BONUS = 1.1
 # The area counts times this power of the share of the circle that the heading's arc covers.
 _ARC_POWER = 0.25
 # Bounds on means are one more assumption, and one without a budget, so they must gain this much.
-_MEANS_PENALTY = 1.05
+_MEANS_PENALTY = 1.1
 
 COLUMNS = "outlier budget", "odometry", "also", "width", "folds", "inside", "restarts", "area, m2"
 
@@ -54,6 +57,7 @@ class Trial:
     choice: Choice
     width: float  # between the bounds of the first channel
     folds_held: int
+    is_spent: bool  # whether the log's spikes use up the whole budget
     outcome: Outcome
 
     @property
@@ -76,6 +80,7 @@ class Trial:
     def rank(self) -> tuple[float, int, float]:
         budget, outcome = self.proposal.tolerance.outliers.budget, self.outcome
         bonus = _FIRST_BONUS * _DOUBLING_BONUS ** math.log2(budget) if budget else 1.0
+        bonus /= _SPENT_PENALTY if self.is_spent else 1
         bonus *= 1 if self.choice.use is OdometryUse.NONE else _ODOMETRY_BONUS
         bonus /= (_MEANS_PENALTY if self.choice.means else 1) * outcome.arc_share**_ARC_POWER
         return -outcome.containment, outcome.recoveries, outcome.median_area / bonus
@@ -135,6 +140,7 @@ class Search:
         is_hopeful = ranked and ranked[0][0][-1] < _HOPELESS * self._found()[0].rank[-1]
         if self._fits[False] is not self._fits[True]:
             self._vary(delays=False)
+            self._vary(tolerance=Tolerance())
         if self._choice.use is OdometryUse.HEADING:
             self._vary(jitter=False)
         if self._choice.means:
@@ -164,16 +170,16 @@ class Search:
 
     def _descend(self, step: _Step) -> None:
         while here := self._at(step):
-            trials = ((near, self._at(near)) for near in self._around(step))
+            trials = ((near, self._at(near)) for near in self._around(step, here.is_spent))
             better = next((n for n, trial in trials if trial and trial.beats(here)), None)
             if better is None:
                 return
             step = better
 
-    def _around(self, step: _Step) -> Iterator[_Step]:
+    def _around(self, step: _Step, is_spent: bool) -> Iterator[_Step]:
         """In each direction, the nearest step that can be better."""
         width = self._width(step)
-        for budgets, readings in (0, -1), (1, 0), (0, 1), (-1, 0):
+        for budgets, readings in (1, 0), (0, -1), (0, 1), (-1, 0):
             if len(self._tried) >= _MOST_TRIALS or time.process_time() > self._deadline:
                 return
             near, lenient = step, budgets > 0 or readings < 0
@@ -181,7 +187,7 @@ class Search:
                 near = _Step(step.shared, near.budget + budgets, near.readings + readings)
                 if not self._tolerance(near):
                     break
-                if not lenient or self._width(near) < _NARROWER * width:
+                if is_spent or not lenient or self._width(near) < _NARROWER * width:
                     yield near
                     break
 
@@ -211,10 +217,18 @@ class Search:
             fit, tolerance, trial = self._fits[choice.delays], choice.tolerance, None
             if proposal := fit.proposal(choice):
                 width, held = float(fit.widths(tolerance)[0]), fit.margins(tolerance).folds_held
-                trial = Trial(fit, proposal, choice, width, held, self._course.run(proposal))
+                spent, outcome = _is_spent(fit, tolerance), self._course.run(proposal)
+                trial = Trial(fit, proposal, choice, width, held, spent, outcome)
                 self._on_trial(trial)
             self._tried[choice] = trial
         return self._tried[choice]
+
+
+def _is_spent(fit: Fit, tolerance: Tolerance) -> bool:
+    if not (budget := tolerance.outliers.budget):
+        return False
+    less = replace(tolerance, outliers=replace(tolerance.outliers, budget=budget - 1))
+    return bool((fit.widths(less) > _CLIFF * fit.widths(tolerance)).any())
 
 
 def _rate(stamps: Integers) -> float:

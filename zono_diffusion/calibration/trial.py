@@ -47,7 +47,8 @@ class Course:
             _MOST_NODE_TICKS // min(len(site.sensors), _MOST_NODES),
             max(int(_MOST_READINGS * evidence.times[-1] / len(evidence) / site.period), _FEW_TICKS),
         )
-        ticks = min(max(ticks, _LEAST_TICKS), _MOST_TICKS)
+        # A node works a tick out once for each choice of faulty nodes.
+        ticks = min(max(ticks // (1 + 2 * site.faulty_nodes), _LEAST_TICKS), _MOST_TICKS)
         target = int(np.bincount(evidence.targets).argmax())
         own = _liveliest(evidence.select(evidence.targets == target), ticks * period)
         if len(own) < _LEAST_READINGS:

@@ -13,6 +13,8 @@ from zono_diffusion.tables.series import Series
 
 # Speeds are taken over this long, which stamps that are a few milliseconds off hardly change.
 SPEED_WINDOW = to_stamp(0.5)
+# The share of the top speed that a path's noise may add, and the most windows to get there.
+_SPEED_NOISE, _MOST_WINDOWS = 0.05, 4
 # A step this many times longer than the usual top speed explains is a fault of the truth.
 _JUMP_FACTOR = 5
 # It must also stand out of this many steps around it. In a log that is mostly parked, the usual
@@ -57,9 +59,19 @@ class Truth:
         inside = (starts >= self.path.stamps[0]) & (ends <= self.path.stamps[-1])
         return np.asarray(inside & (begun == over))
 
-    def top_speed(self) -> float:
-        starts = self.path.stamps[self.covers(self.path.stamps, self.path.stamps + SPEED_WINDOW)]
-        return float(_speeds(self.path, starts).max(initial=0))
+    def top_speed(self, noise: float = 0.0) -> float:
+        """A path with so many metres of noise is averaged over as many windows as that takes."""
+        stamps = self.path.stamps
+        top = float(
+            _speeds(self.path, stamps[self.covers(stamps, stamps + SPEED_WINDOW)]).max(initial=0)
+        )
+        allowed = _SPEED_NOISE * top * to_seconds(SPEED_WINDOW)
+        count = min(round(noise / allowed), _MOST_WINDOWS) if top else 0
+        starts = stamps[self.covers(stamps, stamps + count * SPEED_WINDOW)]
+        if count < 2 or not len(starts):
+            return top
+        speeds = sum(_speeds(self.path, starts + i * SPEED_WINDOW) for i in range(count))
+        return float(np.max(speeds)) / count
 
 
 def _speeds(path: Series, starts: Integers) -> Floats:

@@ -22,7 +22,7 @@ from zono_diffusion.observer.spec import MAX_PERIOD, MIN_PERIOD
 from zono_diffusion.results.writer import write_whole
 from zono_diffusion.tables.series import Log
 
-_ROW = "{:<28} {:<20} {:<18} {:>6} {:>5} {:>8} {:>8} {:>8}"
+_ROW = "{:<28} {:<20} {:<25} {:>6} {:>5} {:>8} {:>8} {:>8}"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -154,7 +154,8 @@ def _fitted(log: Log, site: Site, arguments: Namespace) -> Calibration:
     result = calibrate(log, site, Options(arguments.speed, arguments.tag_height, say, print_trial))
     proposal = result.chosen.proposal
     site = proposal.site
-    print(f"chosen: budget {proposal.tolerance}; odometry {result.chosen.choice.use.value}")
+    budget, odometry, also, *_ = result.chosen.cells
+    print(f"chosen: budget {budget}; odometry {odometry}" + f"; {also}" * bool(also))
     print(f"scale {proposal.scale:.4f}, speed {proposal.speed:.3g} m/s, period {site.period:g} s")
     for device in (site.devices[names[0]] for names in site.mounts()):
         if any(device.offset):

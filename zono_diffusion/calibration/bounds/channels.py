@@ -12,6 +12,7 @@ from zono_diffusion.calibration.bounds.ranges import (
     bias_doubt,
     fit_line,
     fit_spread,
+    independent_count,
     typical_size,
 )
 from zono_diffusion.calibration.evidence import Evidence, wrapped
@@ -53,6 +54,10 @@ class Channel:
             return (spread := _bearing_spread(self.samples, self.errors)), spread
         above = fit_spread(self.samples, self.errors)
         return above if self.symmetric else fit_spread(self.samples, -self.errors), above
+
+    @cached_property
+    def independent(self) -> float:
+        return independent_count(self.errors)
 
     @cached_property
     def sides(self) -> Floats:

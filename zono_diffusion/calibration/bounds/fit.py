@@ -24,6 +24,10 @@ from zono_diffusion.sets.arrays import Floats
 _SPEED_MARGIN = 1.15
 # With odometry the speed bound serves only across gaps, so a wide margin costs little.
 _SPEED_MARGIN_WITH_ODOMETRY = 1.3
+# A fitted path is smoother than the true one.
+_SMOOTHED_SPEED_MARGIN = 1.08
+# A spread is the mean size of an error, and one normal error in 16,000 is beyond this many.
+_RARE_SPREADS = 5
 _LEAST_SPEED = 0.01
 # A robot stands if it is slower than this, or stays within this many typical errors of a range.
 _STANDING_SPEED, _STANDING_ERRORS = 0.05, 2
@@ -62,7 +66,7 @@ class Fit:
         self.channels = channels_of(evidence, doubt)
         self.ranges = self.channels[0] if self.channels[0].quantity == "range" else None
         self.scale = self.channels[0].line.scale
-        top_speed = max(truth.top_speed() for truth in evidence.truths.values())
+        top_speed = max(truth.top_speed(doubt.noise) for truth in evidence.truths.values())
         self.top_speed = max(top_speed, _LEAST_SPEED)
         places = (evidence.positions[evidence.targets == t] for t in np.unique(evidence.targets))
         extent = max(float(np.ptp(each, axis=0).max()) for each in places)
@@ -100,11 +104,13 @@ class Fit:
 
     def speed(self, use: OdometryUse) -> float:
         margin = _SPEED_MARGIN if use is OdometryUse.NONE else _SPEED_MARGIN_WITH_ODOMETRY
-        # A fitted path is smoother than the true one.
-        return self.given_speed or margin * self.doubt.widening * self.top_speed
+        if self.doubt.noise:
+            margin *= _SMOOTHED_SPEED_MARGIN
+        return self.given_speed or margin * self.top_speed
 
     def multiples(self, tolerance: Tolerance) -> Floats:
-        return self.margins(tolerance).multiples * self.doubt.widening
+        """The noise that a fitted path absorbed adds to a bound as independent errors add."""
+        return np.hypot(self.margins(tolerance).multiples, _RARE_SPREADS * self.doubt.absorbed)
 
     def widths(self, tolerance: Tolerance) -> Floats:
         """For each channel, the mean distance between a reading's two bounds."""

@@ -16,7 +16,8 @@ _MARGINS = np.array([1.13, 1.2])
 # ten logs as long as this one then stay within this many of their deviations above their mean.
 _FOLD_SIGMAS = 2.7
 # A channel of n readings adds this over n to its margins, since a short log may be a calm one.
-_SHORT_LOG_READINGS = 60
+# Errors that last make a long log as short as that: if it has m independent ones, this over m.
+_SHORT_LOG_READINGS, _SHORT_LOG_INDEPENDENT = 60, 8
 _WIDENING = 1.02
 
 
@@ -54,7 +55,8 @@ def fit_margins(
     floor = np.ones((len(channels), 2))
     if not outliers.budget:
         floor = np.array([[normal_extreme(side) for side in each.sides] for each in channels])
-    brevity = 1 + _SHORT_LOG_READINGS / np.array([[len(each.rows)] for each in channels])
+    counts = np.array([[len(each.rows), each.independent] for each in channels])
+    brevity = 1 + ([_SHORT_LOG_READINGS, _SHORT_LOG_INDEPENDENT] / counts).max(axis=1)[:, None]
 
     def foreseen(most: Floats, by_fold: Floats) -> Floats:
         likely = by_fold.mean(axis=0) + _FOLD_SIGMAS * by_fold.std(axis=0, ddof=1)

@@ -126,12 +126,8 @@ class Smoother:
         sights = self._design(terms[0], np.ones(len(terms[0].errors)))[:, :count]
         noise, systematic = (float(np.sqrt(np.mean((sights @ d) ** 2))) for d in (own, caused))
         angles = (own + caused)[len(self._moving) - 1 :: len(self._moving)]
-        return PathDoubt(
-            float(np.hypot(1, noise / typical_size(terms[0].errors))),
-            systematic,
-            float(np.hypot(noise, systematic)),
-            typical_size(angles) if self.drive.has_angle else 0.0,
-        )
+        radians = typical_size(angles) if self.drive.has_angle else 0.0
+        return PathDoubt(noise, systematic, noise / typical_size(terms[0].errors), radians)
 
     def _prior_weight(self) -> float:
         readings = len(self.drive.ranges) / self._memory.get("range", 1.0)
