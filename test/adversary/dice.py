@@ -41,6 +41,10 @@ class Dice(random.Random):
         for name in wanted:
             wanted += NEEDS.get(name, [])
         self.features = set(wanted)
+        # Some holes open only when many choices agree, which chance alone would seldom see to.
+        for feature, plot in (("heading", "reckoning"), ("outliers", "siege")):
+            if self.has(feature) and self.chance(0.5):
+                self.features.add(plot)
         # The way that most errors lean, so that they add up.
         self.lean = self.direction(4)
 

@@ -28,6 +28,8 @@ def generate(seed, allowed=FEATURES, forced=()):
     form = dice.one("mcap", "sqlite") if dice.has("bag") else "log"
     faulty = _network(dice, config, route.state(end // 2), form)
     _faults(dice, config, end, faulty)
+    if dice.has("rejoin"):
+        _rejoin(dice, config, route, end)
     odometry = wheels.Wheels(dice, config, route).samples(samples) if samples else []
     case = Case(config, form, _origin(dice, config, form), route, [], odometry, faulty)
     case = replace(case, readings=Schedule(dice, case, end).readings())
@@ -162,6 +164,17 @@ def _faults(dice, config, end, faulty):
         config["lies"] = [_lie(dice, name, during()) for name in faulty]
     if dice.has("confined") and not dice.has("escape"):
         config["confined"] = True
+
+
+def _rejoin(dice, config, route, end):
+    """A node starts just after the route's farthest point, and gets late news of it."""
+    period = ns(config["period"])
+    ticks = range(1, end // period - 3)
+    farthest = max(ticks, key=lambda tick: math.dist(route.state(tick * period), route.state(0)))
+    outage = config["outages"][0]
+    outage |= {"start": 0, "end": round((farthest + dice.one(0.999, 1.999)) * config["period"], 6)}
+    config["outages"], config["loss"], config["delay"] = [outage], 0, dice.one(3, 5, 8)
+    config["nodes"][outage["node"]]["neighbours"] = ["n0"]
 
 
 def _lie(dice, name, span):

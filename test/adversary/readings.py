@@ -34,8 +34,11 @@ class Schedule:
         """Also gives each range sensor the tightest bounds on means that its errors keep."""
         dice = self.dice
         attacks = self._attacks() if "outliers" in self.config else []
-        hushed = [(plans[0].taken, plans[-1].taken) for plans in attacks if dice.chance(0.6)]
-        if dice.chance(0.75 if "odometry" in self.config else 0.3):
+        hushed = [(plans[0].taken, plans[-1].taken) for plans in attacks]
+        hushed = [span for span in hushed if dice.has("siege") or dice.chance(0.4)]
+        if dice.has("reckoning"):
+            hushed.append((dice.randint(3, 6) * self.period, self.end))
+        elif dice.chance(0.75 if "odometry" in self.config else 0.3):
             first = dice.randrange(self.end // 5, self.end * 3 // 4)
             hushed.append((first, dice.one(self.end, first + self.end // 3)))
         plans = [
@@ -81,6 +84,8 @@ class Schedule:
         spacing = round(period * dice.one(0.34, 1, 1, 1, 1, 1.21, 2, 5))
         phase = dice.one(0, 0, 0, 1, period - 1, period // 2, dice.randrange(3 * period))
         jitter, kept = dice.one(0, 0, 0, spacing - 1), dice.one(1, 1, 0.6)
+        if dice.has("reckoning"):
+            spacing, phase, jitter, kept = period, 0, 0, 1
         times = range(phase, self.end, spacing)
         return [time + dice.randint(0, jitter) for time in times if dice.chance(kept)]
 
@@ -93,6 +98,9 @@ class Schedule:
             time = dice.one(time, time // self.period * self.period + dice.one(0, 1))
             victims = dice.sample(list(self.channels), dice.one(1, 1, len(self.channels)))
             spread, extra, decoy = dice.one(1, 1000, leak // 4), dice.one(1, 1, 2, 5), self._decoy()
+            if dice.has("siege"):
+                doubts = {name: self._lag(name, 1) for name in victims}
+                victims, spread = [max(doubts, key=doubts.get)], dice.one(1, 1000)
             times = [time + i * spread for i in range(budget)]
             times += [time + i * (leak + 2) for i in range(1, extra + 1)]
             if self.stepped:
@@ -108,6 +116,9 @@ class Schedule:
         dice = self.dice
         stride = self.config["motion"].get("speed", 0.5) * self.period / SECOND
         far = dice.one(stride * dice.between(0.2, 5), dice.between(0.01, 3))
+        if dice.has("siege"):
+            # Beyond what the doubt about their time widens the readings by.
+            far = stride * dice.between(2, 30)
         return scaled(dice.direction(self.size), far), dice.one(0, 0, 0.1, -1)
 
     def _affordable(self, plans):

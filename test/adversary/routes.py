@@ -52,8 +52,10 @@ def _leg_ends(dice, span, marks):
 
 def _velocities(dice, speed, size):
     style = dice.one("flee", "flee", "cruise", "dart", "dart", "shuttle", "wander", "mixed")
+    if dice.has("reckoning") and dice.chance(0.8):
+        style = dice.one("flee", "cruise")
     if dice.has("escape") or dice.chance(0.1):
-        style = dice.one("flee", "swing", "swing")
+        style = "swing" if dice.has("rejoin") else dice.one("flee", "swing")
     ahead, pace = unit(dice.lean[:size]), dice.one(1, 1, 0.7, 0.3)
     bend, side = dice.one(0, 0.05, -0.2), 1
     while True:

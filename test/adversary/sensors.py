@@ -17,8 +17,11 @@ def sensor_settings(dice, config, around):
     if size in (2, 3):
         kinds += ["range"] * 6 * dice.has("means")
         kinds += ["position"] * 3 * dice.has("moving_frame")
+    keen = dice.has("reckoning") or dice.has("siege")
+    if keen and size in (2, 3):
+        kinds += ["position"] * 3
     kind = dice.choice(kinds)
-    bound = dice.between(0.0005, 0.3)
+    bound = dice.between(0.0005, 0.01 if keen else 0.3)
     settings = {"type": kind, "bound": bound}
     if kind in ("range", "bearing"):
         far = dice.between(0.3, 30) if config["estimator"] == "tight" else dice.between(2, 200)

@@ -17,6 +17,11 @@ def odometry_bounds(dice, period, speed):
     if dice.has("heading"):
         for key in dice.one(_RATES[:1], _RATES[1:2], _RATES[:2]):
             bounds[key] = dice.between(0.005, 1)
+    if dice.has("reckoning"):
+        bounds["drift"], bounds["creep"] = dice.one(0, 0.01), 0.001 * speed
+        for key, per_tick in zip(_RATES, (speed * period, period), strict=False):
+            if key in bounds:
+                bounds[key] = dice.between(0.01, 0.3) / per_tick
     jolt = speed * dice.between(0.05, 1.2)
     optional = {
         "jolt": {"jolt": jolt},
@@ -40,6 +45,8 @@ def sample_times(dice, bounds, period, end):
     usual = min(round(period * dice.one(0.25, 0.5, 1, 1, 1, 1.37, 2, 4)), longest)
     jitter, lost = dice.one(0, 0, 0.4), dice.one(0, 0, 0.15)
     times = [dice.one(0, 0, -period, -dice.randrange(period), dice.randrange(4 * period))]
+    if dice.has("reckoning"):
+        usual, jitter, lost, times = period * dice.one(1, 1, 2), 0, 0, [0]
     end = dice.one(end, end, end, end * 3 // 4) + period
     while times[-1] < end:
         step = round(usual * (1 - jitter * dice.random()))
@@ -60,6 +67,9 @@ class Wheels:
         self.drifts, self.yaw_errors, self.slips = dice.signs(), dice.signs(), dice.directions(2)
         self.fickle, self.jumpy = dice.one(0, 0, 0.2, 1), dice.has("jumps") * dice.one(0.05, 0.2)
         self._change_habits()
+        if dice.has("reckoning"):
+            side = dice.sign()
+            self.drifts, self.fickle, self.still, self.late = lambda: side, 0, False, 1
         # Of the step before, as reported; None after a gap or a jump.
         self.velocity = None
 
