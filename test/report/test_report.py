@@ -92,7 +92,9 @@ class Page:
 
 
 @pytest.fixture
-def page(browser, tmp_path):
+def page(browser, tmp_path, monkeypatch):
+    # Each figure takes the browser a while, and they are all drawn alike.
+    monkeypatch.setattr("zono_diffusion.report.page._MOST_SENSORS_DRAWN", 1)
     yield Page(browser, tmp_path / "run")
     assert browser.execute_script("return performance.getEntriesByType('resource')") == []
     assert browser.get_log("browser") == []

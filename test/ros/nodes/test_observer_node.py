@@ -261,7 +261,7 @@ def test_a_flood_is_shut_out_while_the_ticks_go_on(live, tmp_path):
 
 
 def test_a_flooded_sensor_topic_is_left_and_then_heard_again(live, tmp_path):
-    live.start("observer", config=written(tmp_path, PAIR), node="a")
+    live.start("observer", config=written(tmp_path, PAIR), node="a", diagnostics_period=0.3)
     sets, reports = live.collect(Zonotope, "a/zonotope"), Reports(live)
     live.wait(lambda: sets)
     script = FLOOD.replace("Zonotope", "Reading").replace("b/shared", "a/reading")
@@ -278,7 +278,7 @@ def test_a_flooded_sensor_topic_is_left_and_then_heard_again(live, tmp_path):
 
 def test_a_second_simulator_on_the_same_topics_gives_way(live, tmp_path):
     config = written(tmp_path, PAIR)
-    live.start("observer", config=config, node=["a", "b"])
+    live.start("observer", config=config, node=["a", "b"], diagnostics_period=0.1)
     readings = live.collect(Reading, "a/reading")
     first = live.start("simulator", config=config)
     live.wait(lambda: readings)
