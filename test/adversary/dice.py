@@ -33,6 +33,10 @@ NEEDS = {
 
 
 class Dice(random.Random):
+    def __new__(cls, *_):
+        # Before Python 3.11, Random takes no more arguments here than a seed.
+        return super().__new__(cls)
+
     def __init__(self, seed, allowed=FEATURES, forced=()):
         super().__init__(seed)
         count = self.choice([1, 2, 2, 3, 3, 4, 6, 9, 20])

@@ -29,7 +29,7 @@ def outside_zonotope(offsets, generators):
     ways = np.vstack([_units(generators), np.eye(size)])
     normals = np.eye(size)
     if size > 1:
-        spans = ways[list(combinations(range(len(ways)), size - 1))]
+        spans = ways[np.array(list(combinations(range(len(ways)), size - 1)))]
         minors = [(-1) ** i * np.linalg.det(np.delete(spans, i, axis=2)) for i in range(size)]
         normals = _units(np.column_stack(minors))
     return float(np.max(np.abs(offsets @ normals.T) - np.abs(normals @ generators.T).sum(axis=1)))

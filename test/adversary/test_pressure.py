@@ -123,7 +123,8 @@ def test_zonotopes_agree_with_a_linear_program():
     random, sides = np.random.default_rng(0), set()
     for size in random.integers(1, 5, count(40, 2000)):
         generators, point = random.normal(size=(size + 2, size)), random.normal(size=size) * 2
-        solved = linprog(np.zeros(size + 2), A_eq=generators.T, b_eq=point, bounds=(-1, 1))
+        system = {"A_eq": generators.T, "b_eq": point, "bounds": (-1, 1)}
+        solved = linprog(np.zeros(size + 2), **system, method="highs")
         assert (outside_zonotope(point, generators) <= 0) == solved.success
         sides.add(solved.success)
     assert sides == {True, False}
