@@ -278,7 +278,7 @@ def test_a_flooded_sensor_topic_is_left_and_then_heard_again(live, tmp_path):
 
 def test_a_second_simulator_on_the_same_topics_gives_way(live, tmp_path):
     config = written(tmp_path, PAIR)
-    live.start("observer", config=config, node=["a", "b"], diagnostics_period=0.1)
+    live.start("observer", config=config, node=["a", "b"])
     readings = live.collect(Reading, "a/reading")
     first = live.start("simulator", config=config)
     live.wait(lambda: readings)

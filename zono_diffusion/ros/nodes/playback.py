@@ -66,7 +66,10 @@ class Feeder(Node):
         now = clock_now(self) or 0
         if self._offset is None and now and self._may_begin():
             self._begin(now)
-        if self._offset is None:
+        # Discovery can find the observers before a rival, so it has until the first tick.
+        if self._offset is not None and now < self._offset:
+            self._look_for_rival()
+        if self._offset is None or self._has_rival:
             self._alarm.set(now + _ROLL_CALL_INTERVAL, now)
         else:
             due = self._offset + self._play(now - self._offset, self._offset)
@@ -76,9 +79,12 @@ class Feeder(Node):
         unheard = self._recorded and not self._start.get_subscription_count()
         return self._roll.overdue if unheard else self._roll.settled
 
+    def _look_for_rival(self) -> bool:
+        self._has_rival |= self.count_publishers(self._start.topic_name) > 1
+        return self._has_rival
+
     def _begin(self, now: int) -> None:
-        if self.count_publishers(self._start.topic_name) > 1:
-            self._has_rival = True
+        if self._look_for_rival():
             return
         if absent := self._roll.absent:
             self.get_logger().warning(f"starting, though these are not ready: {', '.join(absent)}")
