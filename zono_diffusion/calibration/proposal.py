@@ -1,15 +1,11 @@
 """The values that calibration writes."""
 
-import math
 from dataclasses import dataclass, field
 
 from zono_diffusion.calibration.site import Site
 from zono_diffusion.estimators.base import OutlierBudget
 from zono_diffusion.models.speed_bound import OdometryBounds
 from zono_diffusion.sets.arrays import Floats
-
-# A bound allows for this many deviations of a fitted path's own error.
-DOUBT_SIGMAS = 2
 
 
 @dataclass(frozen=True)
@@ -54,20 +50,13 @@ class Proposal:
 class PathDoubt:
     """How far a fitted path can be from the true one. The defaults are those of real truth."""
 
-    # Deviations of the position along a line of sight, in metres: from the noise that the path
-    # has absorbed, and from a wrong scale or bias.
-    noise: float = 0.0
-    systematic: float = 0.0
-    # That noise, in typical residuals.
-    absorbed: float = 0.0
+    # The deviation of the position along a line of sight: from the noise that the path has
+    # absorbed, and from a wrong scale or bias.
+    metres: float = 0.0
+    # The part of that which large residuals do not show. The fit gives one spike little weight, but
+    # follows an error that lasts.
+    hidden: float = 0.0
     # The deviation of the yaw.
     radians: float = 0.0
-
-    @property
-    def metres(self) -> float:
-        return math.hypot(self.noise, self.systematic)
-
-    @property
-    def widening(self) -> float:
-        """Typical errors are this many times the typical residuals."""
-        return math.hypot(1, self.absorbed)
+    # Typical errors are this many times the typical residuals.
+    widening: float = 1.0

@@ -35,8 +35,8 @@ _LONGEST_DOUBT = 0.6
 # Cuts a second at one node, by dimension. More would strain a small board.
 _MOST_CUTS = {2: 10_000, 3: 250}
 # A budget guards against spikes that the log did not have. Its first reading is worth this much
-# area, and each doubling that much.
-_FIRST_BONUS, _DOUBLING_BONUS = 1.1, 1.04
+# area, and so is each doubling.
+_BUDGET_BONUS = 1.04
 # A budget is spent if one reading less would take bounds this many times as wide. The next burst
 # may be longer, so one to spare is worth this much area.
 _CLIFF, _SPENT_PENALTY = 2, 1.3
@@ -79,7 +79,7 @@ class Trial:
     @property
     def rank(self) -> tuple[float, int, float]:
         budget, outcome = self.proposal.tolerance.outliers.budget, self.outcome
-        bonus = _FIRST_BONUS * _DOUBLING_BONUS ** math.log2(budget) if budget else 1.0
+        bonus = _BUDGET_BONUS ** math.log2(2 * budget) if budget else 1.0
         bonus /= _SPENT_PENALTY if self.is_spent else 1
         bonus *= 1 if self.choice.use is OdometryUse.NONE else _ODOMETRY_BONUS
         bonus /= (_MEANS_PENALTY if self.choice.means else 1) * outcome.arc_share**_ARC_POWER

@@ -1,5 +1,6 @@
 """The errors of a log, in groups that share the shape of their bounds."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,7 +17,7 @@ from zono_diffusion.calibration.bounds.ranges import (
     typical_size,
 )
 from zono_diffusion.calibration.evidence import Evidence, wrapped
-from zono_diffusion.calibration.proposal import DOUBT_SIGMAS, Bounds, PathDoubt
+from zono_diffusion.calibration.proposal import Bounds, PathDoubt
 from zono_diffusion.calibration.site import Kind
 from zono_diffusion.errors import InputError
 from zono_diffusion.models.position_sensor import LEAST_VARIANCE, UNUSED_VARIANCE
@@ -44,7 +45,8 @@ class Channel:
     samples: Ranges
     errors: Floats
     line: Line
-    slack: Floats  # by sensor number
+    slack: Floats  # by sensor number, for a bias that few readings leave open
+    doubt: float  # the deviation that a fitted path's own error adds
     # The errors are sizes, and one bound serves both sides.
     symmetric: bool = False
 
@@ -54,6 +56,11 @@ class Channel:
             return (spread := _bearing_spread(self.samples, self.errors)), spread
         above = fit_spread(self.samples, self.errors)
         return above if self.symmetric else fit_spread(self.samples, -self.errors), above
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """The mean of each spread."""
+        return np.array([spread.at(self.samples).mean() for spread in self.spreads])
 
     @cached_property
     def independent(self) -> float:
@@ -84,8 +91,7 @@ class Channel:
 
     def width(self, multiples: Floats) -> float:
         """The mean distance between a reading's two bounds."""
-        sizes = np.array([spread.at(self.samples).mean() for spread in self.spreads])
-        between = 2 * sizes[1] * multiples[1] if self.symmetric else sizes @ multiples
+        between = 2 * self.sizes[1] * multiples[1] if self.symmetric else self.sizes @ multiples
         return float(between + 2 * self.slack[self.samples.anchors].mean())
 
 
@@ -127,27 +133,29 @@ def _ranges(evidence: Evidence, names: list[str], doubt: PathDoubt) -> Channel:
     sensors, rows = _rows(evidence, names)
     ranges = evidence.select(rows).ranges()
     line = fit_line(ranges)
-    slack = bias_doubt(ranges, line) + DOUBT_SIGMAS * doubt.systematic
-    return Channel("range", "m", sensors, rows, ranges, line.errors(ranges), line, slack)
+    errors, slack = line.errors(ranges), bias_doubt(ranges, line)
+    return Channel("range", "m", sensors, rows, ranges, errors, line, slack, doubt.hidden)
 
 
 def _plain(
-    evidence: Evidence, names: list[str], errors: Floats, slack: float, bias: float = 0.0
+    evidence: Evidence, names: list[str], errors: Floats, doubt: float, bias: float = 0.0
 ) -> Channel:
     """Errors with one bias, whose bounds do not grow with distance."""
     sensors, rows = _rows(evidence, names)
     count = len(evidence.site.devices)
     samples = Ranges(errors, np.zeros(len(rows)), evidence.sensors[rows], count)
     line = Line(1.0, np.full(count, bias), np.zeros(count, dtype=np.bool_))
-    return Channel("bearing", "rad", sensors, rows, samples, errors, line, np.full(count, slack))
+    return Channel("bearing", "rad", sensors, rows, samples, errors, line, np.zeros(count), doubt)
 
 
 def _bearings(evidence: Evidence, names: list[str], doubt: PathDoubt) -> Channel:
     own = evidence.select(_rows(evidence, names)[1])
     errors = own.bearing_errors()
     bias, nearness = usual_angle(errors), 1 / (np.linalg.norm(own.sights[:, :2], axis=1) + 1e-9)
-    slack = DOUBT_SIGMAS * doubt.systematic * float(np.median(nearness))
-    channel = _plain(evidence, names, wrapped(errors - bias), slack, bias)
+    sideways = doubt.hidden * float(np.median(nearness))
+    channel = _plain(
+        evidence, names, wrapped(errors - bias), math.hypot(sideways, doubt.radians), bias
+    )
     if typical_size(channel.errors) > _WORST_BEARINGS:
         raise InputError(
             f"{evidence.log.path}: bearings such as those of {quoted(names[0])} do not point at "
@@ -176,16 +184,18 @@ def _positions(evidence: Evidence, names: list[str], doubt: PathDoubt) -> Channe
     errors, size = own.position_errors(), evidence.site.dimension
     covariances = _covariances(own, 3 if device.kind is Kind.POSE else size)[:, :size, :size]
     unused = np.diagonal(covariances, axis1=1, axis2=2) >= UNUSED_VARIANCE
-    errors, slack = np.where(unused, 0, errors), DOUBT_SIGMAS * doubt.metres
+    errors = np.where(unused, 0, errors)
     if device.uses_covariance:
         apart = unused[:, :, None] | unused[:, None, :]
         usable = np.where(apart, np.eye(size), np.nan_to_num(covariances))
         variances, axes = np.linalg.eigh((usable + usable.transpose(0, 2, 1)) / 2)
         if (variances > LEAST_VARIANCE).all():
             sigmas = np.abs(np.einsum("ni,nij->nj", errors, axes) / np.sqrt(variances)).max(axis=1)
-            channel = _plain(evidence, names, sigmas, slack / typical_size(np.sqrt(variances)))
+            channel = _plain(
+                evidence, names, sigmas, doubt.hidden / typical_size(np.sqrt(variances))
+            )
             return replace(channel, quantity="position", unit="sigmas", symmetric=True)
-    channel = _plain(evidence, names, np.abs(errors).max(axis=1), slack)
+    channel = _plain(evidence, names, np.abs(errors).max(axis=1), doubt.hidden)
     return replace(channel, quantity="position", unit="m", symmetric=True)
 
 
@@ -193,7 +203,7 @@ def _yaws(evidence: Evidence, names: list[str], doubt: PathDoubt) -> Channel:
     own = evidence.select(_rows(evidence, names)[1])
     errors = np.abs(wrapped(own.values[:, 2] - own.yaws))
     errors[_covariances(own, 3)[:, 2, 2] >= UNUSED_VARIANCE] = 0
-    channel = _plain(evidence, names, errors, DOUBT_SIGMAS * doubt.radians)
+    channel = _plain(evidence, names, errors, doubt.radians)
     return replace(channel, quantity="yaw", symmetric=True)
 
 

@@ -6,7 +6,7 @@ Each assumption is checked against the path by itself, so none pays for another.
 from dataclasses import replace
 from enum import Enum
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from zono_diffusion.calibration.bounds.ranges import typical_size
 from zono_diffusion.calibration.evidence import Evidence, earlier
 from zono_diffusion.calibration.means import fit_means
 from zono_diffusion.calibration.odometry import fit_odometry, fit_turn_rate
-from zono_diffusion.calibration.proposal import DOUBT_SIGMAS, Bounds, PathDoubt, Proposal, Tolerance
+from zono_diffusion.calibration.proposal import Bounds, PathDoubt, Proposal, Tolerance
 from zono_diffusion.calibration.truth import Truth
 from zono_diffusion.models.speed_bound import OdometryBounds
 from zono_diffusion.sets.arrays import Floats
@@ -24,10 +24,13 @@ from zono_diffusion.sets.arrays import Floats
 _SPEED_MARGIN = 1.15
 # With odometry the speed bound serves only across gaps, so a wide margin costs little.
 _SPEED_MARGIN_WITH_ODOMETRY = 1.3
-# A fitted path is smoother than the true one.
-_SMOOTHED_SPEED_MARGIN = 1.08
-# A spread is the mean size of an error, and one normal error in 16,000 is beyond this many.
-_RARE_SPREADS = 5
+# A reading's bounds allow for this many deviations of a fitted path's hidden error.
+_HIDDEN_SIGMAS = 3
+# What hardly shows in the residuals at all gets this many of the path's deviations in full.
+_LASTING_SIGMAS = 2
+# Odometry that a path was fitted to gets this margin, and that path is taken to stray by its
+# whole error over this many widths of a reading's bounds.
+_FOLLOWED_MARGIN, _STRAYING_WIDTHS = 1.5, 3
 _LEAST_SPEED = 0.01
 # A robot stands if it is slower than this, or stays within this many typical errors of a range.
 _STANDING_SPEED, _STANDING_ERRORS = 0.05, 2
@@ -66,7 +69,7 @@ class Fit:
         self.channels = channels_of(evidence, doubt)
         self.ranges = self.channels[0] if self.channels[0].quantity == "range" else None
         self.scale = self.channels[0].line.scale
-        top_speed = max(truth.top_speed(doubt.noise) for truth in evidence.truths.values())
+        top_speed = max(truth.top_speed(doubt.metres) for truth in evidence.truths.values())
         self.top_speed = max(top_speed, _LEAST_SPEED)
         places = (evidence.positions[evidence.targets == t] for t in np.unique(evidence.targets))
         extent = max(float(np.ptp(each, axis=0).max()) for each in places)
@@ -104,13 +107,14 @@ class Fit:
 
     def speed(self, use: OdometryUse) -> float:
         margin = _SPEED_MARGIN if use is OdometryUse.NONE else _SPEED_MARGIN_WITH_ODOMETRY
-        if self.doubt.noise:
-            margin *= _SMOOTHED_SPEED_MARGIN
         return self.given_speed or margin * self.top_speed
 
     def multiples(self, tolerance: Tolerance) -> Floats:
-        """The noise that a fitted path absorbed adds to a bound as independent errors add."""
-        return np.hypot(self.margins(tolerance).multiples, _RARE_SPREADS * self.doubt.absorbed)
+        """A fitted path's own error adds to a bound as independent errors add."""
+        doubts = np.array(
+            [[channel.doubt / size for size in channel.sizes] for channel in self.channels]
+        )
+        return np.hypot(self.margins(tolerance).multiples, _HIDDEN_SIGMAS * doubts)
 
     def widths(self, tolerance: Tolerance) -> Floats:
         """For each channel, the mean distance between a reading's two bounds."""
@@ -148,7 +152,7 @@ class Fit:
         by_sensor = {name: errors[owners == number] for name, number in ranges.sensors.items()}
         clips = {name: bounds[name].error for name in by_sensor}
         # A fitted path absorbs just what lasts, and so what a mean would show.
-        slack, result = DOUBT_SIGMAS * self.doubt.metres, {}
+        slack, result = _LASTING_SIGMAS * self.doubt.metres, {}
         for name, means in fit_means(by_sensor, clips, self.doubt.widening).items():
             least, most = clips[name]
             wider = {
@@ -175,9 +179,17 @@ class Fit:
         bounds = fit_odometry(
             self._paths, self.speed(use), width, use is OdometryUse.HEADING, jitter
         )
-        # A fitted path follows the odometry too well, but the robot is never far from that path.
-        return bounds and replace(
-            bounds,
-            slack=bounds.slack + DOUBT_SIGMAS * self.doubt.metres,
-            yaw_error=bounds.yaw_error + DOUBT_SIGMAS * self.doubt.radians,
-        )
+        return _loosened(bounds, self.doubt, width) if bounds and self.doubt.metres else bounds
+
+
+def _loosened(bounds: OdometryBounds, doubt: PathDoubt, width: float) -> OdometryBounds:
+    """A fitted path follows the odometry too well, and strays from the true one slowly."""
+    rates: dict[str, Any] = {
+        key: _FOLLOWED_MARGIN * rate
+        for key in ("creep", "turn_per_metre", "turn_per_second", "turn_per_radian")
+        if (rate := getattr(bounds, key)) is not None
+    }
+    straying = _LASTING_SIGMAS * doubt.metres / (_STRAYING_WIDTHS * width)
+    yaw_error = bounds.yaw_error + _LASTING_SIGMAS * doubt.radians
+    drift = _FOLLOWED_MARGIN * bounds.drift + straying
+    return replace(bounds, drift=drift, yaw_error=yaw_error, **rates)

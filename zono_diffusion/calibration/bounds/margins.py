@@ -18,6 +18,7 @@ _FOLD_SIGMAS = 2.7
 # A channel of n readings adds this over n to its margins, since a short log may be a calm one.
 # Errors that last make a long log as short as that: if it has m independent ones, this over m.
 _SHORT_LOG_READINGS, _SHORT_LOG_INDEPENDENT = 60, 8
+_MOST_BREVITY = 0.25
 _WIDENING = 1.02
 
 
@@ -52,15 +53,15 @@ def fit_margins(
         wrong = ((sides[..., rows] > multiples[..., None]).any(axis=(0, 1)) for rows in buckets)
         return all(keeps_budget(times[r[w]], outliers) for r, w in zip(buckets, wrong, strict=True))
 
-    floor = np.ones((len(channels), 2))
-    if not outliers.budget:
-        floor = np.array([[normal_extreme(side) for side in each.sides] for each in channels])
+    # With no budget one reading decides each fold, so the shape of the tail tells more.
+    tails = None if outliers.budget else [[normal_extreme(s) for s in c.sides] for c in channels]
     counts = np.array([[len(each.rows), each.independent] for each in channels])
-    brevity = 1 + ([_SHORT_LOG_READINGS, _SHORT_LOG_INDEPENDENT] / counts).max(axis=1)[:, None]
+    shortness = ([_SHORT_LOG_READINGS, _SHORT_LOG_INDEPENDENT] / counts).max(axis=1)[:, None]
+    brevity = 1 + np.minimum(shortness, _MOST_BREVITY)
 
     def foreseen(most: Floats, by_fold: Floats) -> Floats:
         likely = by_fold.mean(axis=0) + _FOLD_SIGMAS * by_fold.std(axis=0, ddof=1)
-        return np.asarray(np.max([most * _MARGINS, likely, floor], axis=0) * brevity)
+        return np.asarray(np.maximum(most * _MARGINS * brevity, tails or likely))
 
     needs = np.array([needed(fold) for fold in folds])
     others = (np.delete(needs, fold, axis=0) for fold in range(FOLDS))

@@ -22,6 +22,7 @@ from zono_diffusion.calibration.site import Site
 from zono_diffusion.calibration.truth import Truth
 from zono_diffusion.errors import InputError
 from zono_diffusion.models.stamps import NANOSECONDS, to_stamp
+from zono_diffusion.sets.arrays import Floats
 from zono_diffusion.tables.series import Log, Series
 
 _ROUNDS, _FURTHER_ROUNDS = 25, 8
@@ -159,14 +160,24 @@ def _result(smoother: Smoother, doubt: PathDoubt) -> FittedPaths:
         level = smoother.terms.is_level
         site = site.lifted(height) if level else replace(site, tag_height=site.tag_height - height)
     site = replace(site, odometry_delay=site.odometry_delay + lead)
-    path = np.column_stack([state[axis] for axis in smoother.terms.axes])
-    yaws = drive.reported_yaws(drive.knots) + state["angle"] + state["yaw_bias"][0]
-    truths = {}
-    for target, (start, end, stamp) in drive.spans.items():
-        own = (drive.knots > start - 2 * drive.spacing) & (drive.knots < end + 2 * drive.spacing)
-        stamps = np.round((drive.knots[own] - start) * NANOSECONDS).astype(np.int64)
-        stamps += stamp - to_stamp(lead)
-        yaw = Series(stamps, yaws[own, None]) if drive.knows_yaw or len(drive.bearings) else None
-        if len(stamps) > 1:
-            truths[target] = Truth.of(Series(stamps, path[own]), yaw)
-    return FittedPaths(site, truths, doubt)
+    truths = {target: _truth(smoother, *span, lead) for target, span in drive.spans.items()}
+    return FittedPaths(site, {target: truth for target, truth in truths.items() if truth}, doubt)
+
+
+def _truth(smoother: Smoother, start: float, end: float, stamp: int, lead: float) -> Truth | None:
+    """Of the target that has this span of the fit's time."""
+    drive, state = smoother.drive, smoother.state
+
+    def series(times: Floats, values: Floats) -> Series:
+        # The knot beyond either end has little to hold it.
+        own = (times >= start) & (times <= end - drive.spacing)
+        stamps = np.round((times[own] - start) * NANOSECONDS).astype(np.int64)
+        return Series(stamps + stamp - to_stamp(lead), values[own])
+
+    path = series(drive.knots, np.column_stack([state[axis] for axis in smoother.terms.axes]))
+    # A quick turn is finer than the knots.
+    times = np.union1d(drive.knots.round(6), drive.odometry[:, 0].round(6))
+    yaws = drive.reported_yaws(times) + np.interp(times, drive.knots, state["angle"])
+    yaw = series(times, yaws[:, None] + state["yaw_bias"])
+    has_yaw = drive.knows_yaw or len(drive.bearings)
+    return Truth.of(path, yaw if has_yaw else None) if len(path) > 1 else None

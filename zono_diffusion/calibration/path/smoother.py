@@ -1,5 +1,6 @@
 """Robust least squares over a whole path, which also finds the noise level of each term."""
 
+import math
 from collections.abc import Iterable
 from copy import copy
 from typing import Any
@@ -127,7 +128,9 @@ class Smoother:
         noise, systematic = (float(np.sqrt(np.mean((sights @ d) ** 2))) for d in (own, caused))
         angles = (own + caused)[len(self._moving) - 1 :: len(self._moving)]
         radians = typical_size(angles) if self.drive.has_angle else 0.0
-        return PathDoubt(noise, systematic, noise / typical_size(terms[0].errors), radians)
+        widening = math.hypot(1, noise / typical_size(terms[0].errors))
+        hidden = math.hypot(noise * math.sqrt(self._memory["range"] - 1), systematic)
+        return PathDoubt(math.hypot(noise, systematic), hidden, radians, widening)
 
     def _prior_weight(self) -> float:
         readings = len(self.drive.ranges) / self._memory.get("range", 1.0)
