@@ -64,7 +64,8 @@ def _write_log(case, folder):
         rows[kind if kind in ("range", "bearing") else "other"] += [row] * (
             1 + len(reading.repeats)
         )
-    _write_table(case, folder / "ranges.csv", "time,anchor,range", rows["range"])
+    # With its unit, since a range far beyond a small workspace is otherwise taken for a mistake.
+    _write_table(case, folder / "ranges.csv", "time,anchor,range_m", rows["range"])
     _write_table(case, folder / "bearings.csv", "time,anchor,bearing", rows["bearing"])
     columns = [f"value{i}" for i in range(1, max(map(len, rows["other"]), default=0) - 1)]
     header = "time,node," + (",".join(columns) if len(columns) > 1 else "value")
