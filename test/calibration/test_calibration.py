@@ -142,7 +142,7 @@ def test_a_bag_gives_a_configuration_that_replays_it(tmp_path, capsys):
         "nodes": {name: {"sensor": {"anchor": point}} for name, point in ANCHORS.items()},
     }
     (base := tmp_path / "topics.yaml").write_text(json.dumps(settings))
-    config, written = calibrated(bag, "--config", str(base))
+    config, written = calibrated(bag, "--config", str(base), "--period", "0.25")
     assert written["nodes"]["a"]["sensor"]["bias"] == pytest.approx(0.3, abs=0.05)
     assert written["odometry"]["topic"] == "/odom"
     summary = replayed(config, bag)

@@ -33,7 +33,9 @@ def test_ranges_alone_give_bounds_that_hold_on_another_log(tmp_path, capsys):
 
 def test_odometry_reveals_the_offset_and_the_delay(tmp_path):
     robot = {"offset": (0.4, -0.2), "delays": [0.3] * 4}
-    config, written = calibrated(without_truth(make_robot_log(tmp_path / "log", 80, **robot)))
+    config, written = calibrated(
+        without_truth(make_robot_log(tmp_path / "log", 60, **robot)), "--period", "0.5"
+    )
     sensor = written["nodes"]["a"]["sensor"]
     assert sensor["offset"] == pytest.approx([0.4, -0.2], abs=0.05)
     assert sensor["delay"] == pytest.approx(0.3, abs=0.08)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,7 +60,7 @@ class Evidence:
         return replace(self, site=site)
 
     def select(self, rows: Integers | NDArray[np.bool_]) -> "Evidence":
-        columns = self.logged, self.targets, self.sensors, self.values
+        columns: tuple[Any, ...] = self.logged, self.targets, self.sensors, self.values
         return Evidence(self.log, self.truths, self.site, *(column[rows] for column in columns))
 
     def sample(self, sensors: NDArray[np.bool_], most: int) -> "Evidence":

@@ -93,7 +93,7 @@ def calibrate(log: Log, given: Site, options: Options) -> Calibration:
     doubts += _delays(given, trials[0].fit.site, has_truth)
     is_anchored = len(evidence.rows_of(Kind.RANGE, Kind.BEARING)) > 0
     geometry = Geometry(trials[0].proposal, evidence) if is_anchored else None
-    doubts += filter(None, [geometry and geometry.warning(), *_weaknesses(trials[0])])
+    doubts += filter(None, [geometry.warning() if geometry else None, *_weaknesses(trials[0])])
     return Calibration(trials, course.places, has_truth, geometry, doubts)
 
 

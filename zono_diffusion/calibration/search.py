@@ -28,6 +28,11 @@ _SMALLER = 0.99
 _HOPELESS = 1.4
 # The descent ends when the trials have had the processor for this share of the log's duration.
 _TIME_SHARE = 0.3
+# The search starts at the least budget whose bounds are within this factor of the narrowest.
+_START_WIDTH = 1.5
+# A budget costs the time that its readings take. Unless that is under this many seconds, it must
+# narrow the bounds to this share.
+_BRIEF, _WORTH_A_BUDGET = 0.03, 0.85
 # A more lenient choice is worth a trial only if its bounds are narrower by this share.
 _NARROWER = 0.97
 # A node must use up its budget within this many seconds of the robot being carried off.
@@ -162,11 +167,16 @@ class Search:
         return sorted(filter(None, self._tried.values()), key=lambda trial: trial.rank)
 
     def _start(self, shared: bool) -> _Step | None:
-        """The least budget that gets past the spikes: no greater one halves the excess width."""
+        """The least budget that gets past the spikes, unless it cannot be better than none."""
         readings = _READINGS.index(16 if shared else 8)
         steps = [_Step(shared, budget, readings) for budget in range(len(_BUDGETS))]
         widths = {s: self._width(s) for s in steps if self._tolerance(s)}
-        return next((s for s in widths if widths[s] <= 1.5 * min(widths.values())), None)
+        start = next((s for s in widths if widths[s] <= _START_WIDTH * min(widths.values())), None)
+        if start is None:
+            return None
+        is_free = (_BUDGETS[start.budget] + 1) / np.median(self._rates[shared]) < _BRIEF
+        gains = widths[start] < _WORTH_A_BUDGET * self._width(None)
+        return start if is_free or gains else None
 
     def _descend(self, step: _Step) -> None:
         while here := self._at(step):
@@ -204,9 +214,10 @@ class Search:
         leak = float(f"{min(max(_READINGS[step.readings] / rate, 1e-3), 1e3):.2g}")
         return Tolerance(OutlierBudget(budget, leak), step.shared)
 
-    def _width(self, step: _Step) -> float:
+    def _width(self, step: _Step | None) -> float:
         """The geometric mean over the channels, whose units differ."""
-        return float(np.exp(np.log(self._fit.widths(self._tolerance(step) or Tolerance())).mean()))
+        tolerance = self._tolerance(step) if step else None
+        return float(np.exp(np.log(self._fit.widths(tolerance or Tolerance())).mean()))
 
     def _at(self, step: _Step) -> Trial | None:
         tolerance = self._tolerance(step)

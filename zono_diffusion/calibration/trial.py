@@ -63,7 +63,9 @@ class Course:
         self._span = int(own.stamps[0]), int(own.stamps[-1]) + 1
         counts = np.bincount(own.sensors, minlength=len(site.devices))
         heard = dict(zip(site.devices, counts.tolist(), strict=True))
-        self._busiest = max(site.sensors, key=lambda n: sum(map(heard.get, site.heard_by(n, True))))
+        self._busiest = max(
+            site.sensors, key=lambda n: sum(heard[s] for s in site.heard_by(n, True))
+        )
 
     def run(self, proposal: Proposal) -> Outcome:
         """Scores the sets at the ticks where the path is good."""

@@ -42,8 +42,10 @@ def with_odometry_yaw(truth: Truth, odometry: Series) -> Truth:
     stamps = odometry.stamps
     if len(stamps) < 2:
         return truth
-    true = np.diff(truth.path.interpolate(stamps)[:, :2] @ [1, 1j])
+    x, y = truth.path.interpolate(stamps).T[:2]
+    true = np.diff(x + 1j * y)
     true *= truth.covers(stamps[:-1], stamps[1:])
-    angles = frame_angles(np.diff(odometry.values[:, :2] @ [1, 1j]), true, _STEADY_METRES)
+    reported = np.diff(odometry.values[:, 0] + 1j * odometry.values[:, 1])
+    angles = frame_angles(reported, true, _STEADY_METRES)
     yaws = np.unwrap(odometry.values[1:, 2]) + angles
     return replace(truth, yaw=Series(stamps[1:], yaws[:, None]), yaw_is_borrowed=True)

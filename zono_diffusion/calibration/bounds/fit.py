@@ -114,7 +114,7 @@ class Fit:
         doubts = np.array(
             [[channel.doubt / size for size in channel.sizes] for channel in self.channels]
         )
-        return np.hypot(self.margins(tolerance).multiples, _HIDDEN_SIGMAS * doubts)
+        return np.asarray(np.hypot(self.margins(tolerance).multiples, _HIDDEN_SIGMAS * doubts))
 
     def widths(self, tolerance: Tolerance) -> Floats:
         """For each channel, the mean distance between a reading's two bounds."""

@@ -37,7 +37,7 @@ def fit_margins(
     for own, channel in zip(sides, channels, strict=True):
         own[:, channel.rows] = channel.sides
     # No bound is under one spread, so the other rows do not matter.
-    large = (sides > 1).any(axis=(0, 1))
+    large = sides.max(axis=(0, 1)) > 1
     groups = [rows[large[rows]] for rows in groups]
     fold_of = np.arange(len(times)) * FOLDS // len(times)
     folds = [[rows[fold_of[rows] == fold] for rows in groups] for fold in range(FOLDS)]

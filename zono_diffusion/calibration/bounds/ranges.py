@@ -107,7 +107,7 @@ def _own_biases(ranges: Ranges, excess: Floats) -> tuple[Floats, NDArray[np.bool
     counts = np.bincount(ranges.anchors, minlength=ranges.anchor_count)
     parts = np.split(excess[ranges.anchors.argsort()], counts.cumsum()[:-1])
     medians = np.array([np.median(part) if len(part) else 0.0 for part in parts])
-    middle = np.quantile(medians[ranges.anchors], 0.5, method="lower")
+    middle = np.sort(medians[ranges.anchors])[(len(excess) - 1) // 2]
     limit = _APART_SIGMAS * typical_size(excess - medians[ranges.anchors])
     return medians, (counts >= _OWN_WEIGHT) & (np.abs(medians - middle) > limit)
 

@@ -40,8 +40,9 @@ class Residuals(NamedTuple):
 
 def residual_figure(own: Residuals) -> str:
     figure = Figure((10, 2.1))
-    against = {"time, s": own.times, "distance, m": own.distances}
-    against = {label: values for label, values in against.items() if values is not None}
+    against = {"time, s": own.times}
+    if own.distances is not None:
+        against["distance, m"] = own.distances
     panels = figure.subplots(1, len(against), sharey=True, squeeze=False)[0]
     room = _ROOM * (own.highs.max() - own.lows.min())
     low, high = own.lows.min() - room, own.highs.max() + room
@@ -75,9 +76,11 @@ def site_figure(geometry: Geometry, trial: Trial, paths: list[Floats], tried: Fl
     )
     panel = figure.subplots()
     least = max(float(areas.min()), 1e-9)
-    norm = LogNorm(least, float(np.clip(areas.max(), 2 * least, _COLOUR_RANGE * least)))
-    mesh = panel.pcolormesh(x, y, areas, norm=norm, cmap="YlOrBr", shading="gouraud")
-    ticks = LogLocator(subs=(1, 2, 5) if norm.vmax > 6 * least else range(1, 10))
+    most = float(np.clip(areas.max(), 2 * least, _COLOUR_RANGE * least))
+    mesh = panel.pcolormesh(
+        x, y, areas, norm=LogNorm(least, most), cmap="YlOrBr", shading="gouraud"
+    )
+    ticks = LogLocator(subs=(1, 2, 5) if most > 6 * least else range(1, 10))
     bar = figure.colorbar(
         mesh, label="expected area, m²", ticks=ticks, format=FormatStrFormatter("%g")
     )
@@ -88,7 +91,7 @@ def site_figure(geometry: Geometry, trial: Trial, paths: list[Floats], tried: Fl
     panel.plot(*np.transpose(list(anchors.values())), "^", color=_BOUND, markeredgecolor="white")
     for name, point in anchors.items() if len(anchors) <= _MOST_LABELS else ():
         # A pair of dollars would start a formula.
-        panel.annotate(name.replace("$", r"\$"), point, (4, 4), textcoords="offset points")
+        panel.annotate(name.replace("$", r"\$"), tuple(point), (4, 4), textcoords="offset points")
     panel.set(xlabel="x, m", ylabel="y, m", aspect="equal")
     return _address(figure)
 

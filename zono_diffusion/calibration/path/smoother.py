@@ -154,7 +154,7 @@ class Smoother:
             self._current = list(self.terms.all(self.state))
             if self._cost(self._current) + self._prior_cost() <= before:
                 break
-        return taken
+        return np.asarray(taken)
 
     def _cost(self, terms: list[Term]) -> float:
         """Huber's for motion, and Cauchy's for readings, whose spikes say nothing at all."""
