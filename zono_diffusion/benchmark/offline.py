@@ -20,7 +20,7 @@ from zono_diffusion.offline.simulated_log import simulated_log
 from zono_diffusion.results.reader import RunFolder
 
 _WARM_TICKS, _TICKS_A_ROUND, _RING = 15, 20, 16
-_FEW_NODES, _GROWTH_STEPS, _SHORT_LOG_STEPS = 100, 40, 400
+_FEW_NODES, _GROWTH_STEPS, _SHORT_LOG_STEPS = 100, 40, 150
 # They change the filter's result, and hardly its time.
 _PEER_SIGMA, _PEER_ACCELERATION = 0.1, 0.1
 
@@ -72,7 +72,7 @@ def network_size() -> Iterator[Figure]:
 def log_length(bench: Bench) -> Iterator[Figure]:
     def replayed(steps: int) -> Usage:
         log, out = bench.scratch / f"log{steps}", bench.scratch / f"results{steps}"
-        config = load_config("warehouse", [f"steps={steps}"])
+        config = load_config("warehouse", [f"steps={steps}", "simulation.broken="])
         write_log(simulated_log(config), log, overwrite=True)
         return usage_of("replay", "warehouse", log, "--out", out, "--overwrite")
 
