@@ -85,7 +85,7 @@ def test_good_odometry_is_used_with_its_heading(tmp_path):
     write_csv(
         log / "odometry.csv", "time,x,y", zip(times, reported.real, reported.imag, strict=True)
     )
-    config, written = calibrated(log)
+    config, written = calibrated(log, "--period", "0.5")
     assert written["odometry"]["turn_per_second"] > 0
     summary = replayed(config, log)
     assert (summary["misses"], list(summary["statuses"])) == (0, ["guaranteed"])

@@ -6,8 +6,9 @@ from range_logs import calibrated, replayed, without_truth
 from sweeps import LONG
 
 # The log, whether the first half keeps its truth, and the greatest median area.
-QUICK = [("labyrinth", True, 0.9), ("labyrinth", False, 1.2), ("hanyang_los", True, 12)]
+QUICK = [("labyrinth", True, 0.9), ("labyrinth", False, 1.2)]
 OTHERS = [
+    ("hanyang_los", True, 12),
     *(("cuhk", True, 0.14), ("cuhk", False, 0.4), ("plaza", True, 20), ("plaza", False, 45)),
     *(("hanyang_nlos", True, 18), ("labyrinth_wheels", True, 0.45), ("woods", True, 0.08)),
 ]

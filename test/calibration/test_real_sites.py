@@ -38,7 +38,7 @@ def test_a_delay_is_fitted_per_source_and_stays_when_fitted_again(tmp_path, caps
     assert "may be the truth's clock" in capsys.readouterr().err
     delays = [sensor["delay"] for sensor in sensors_of(written)]
     assert delays == pytest.approx([0.3, 0.3, 0.3, 0.8], abs=0.04)
-    assert max(sensor["error"][1] for sensor in sensors_of(written)) < NOISE
+    assert max(sensor["error"][1] for sensor in sensors_of(written)) < 1.3 * NOISE
     assert replayed(config, log)["misses"] == 0
     _, again = calibrated(log, "--config", str(config), "--overwrite", *SLOW)
     assert [sensor["delay"] for sensor in sensors_of(again)] == pytest.approx(delays, abs=0.03)

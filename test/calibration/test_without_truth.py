@@ -1,5 +1,6 @@
 """`calibrate` on logs without truth, scored against the truth that it was not given."""
 
+import numpy as np
 import pytest
 from range_logs import (
     ANCHORS,
@@ -14,6 +15,7 @@ from range_logs import (
     replayed,
     resurvey,
     without_truth,
+    write_csv,
 )
 
 
@@ -41,6 +43,15 @@ def test_odometry_reveals_the_offset_and_the_delay(tmp_path):
     assert sensor["delay"] == pytest.approx(0.3, abs=0.08)
     summary = replayed(config, make_robot_log(tmp_path / "other", 15, seed=1, **robot))
     assert (summary["pose_containment"], list(summary["statuses"])) == (1, ["guaranteed"])
+
+
+def test_odometry_that_says_nothing_is_left_out_with_a_note(tmp_path, capsys):
+    log = without_truth(make_log(tmp_path / "log"))
+    write_csv(log / "odometry.csv", "time,x,y", [(time, 1, 1) for time in np.arange(0, 40, 0.1)])
+    config, written = calibrated(log, "--period", "0.5")
+    assert "the odometry is left out" in capsys.readouterr().err
+    assert "odometry" not in written
+    assert replayed(config, make_log(tmp_path / "other", seconds=20, seed=1))["misses"] == 0
 
 
 def test_finds_how_high_the_anchors_are(tmp_path):

@@ -39,6 +39,8 @@ _NO_TRUTH = (
 class Options:
     speed: float | None = None
     tag_height: float | None = None
+    # The odometry is used even if the sets are smaller without, as for a transform to its frame.
+    needs_odometry: bool = False
     # Told what is being done, and each trial as it ends.
     say: Callable[[str], None] = lambda _: None
     on_trial: Callable[[Trial], None] = lambda _: None
@@ -75,6 +77,11 @@ def calibrate(log: Log, given: Site, options: Options) -> Calibration:
         if jumps := sum(truth.jumps for truth in evidence.truths.values()):
             doubts.append(f"the truth jumps {jumps} times; a second on either side is left out")
     else:
+        if not given.are(Kind.RANGE).any():
+            raise InputError(
+                f"{log.path}: it has no truth, and no ranges to fit a path to; add either, or "
+                "write the sensors' bounds into the configuration by hand"
+            )
         heard = (
             s for t in log.tracks.values() for n, s in t.readings.items() if n in given.devices
         )
@@ -89,7 +96,9 @@ def calibrate(log: Log, given: Site, options: Options) -> Calibration:
     fit = Fit(evidence, doubt, options.speed)
     doubts += [*map(str, misplaced(given, fit.site)), *check_faults(fit)]
     course = Course(evidence)
-    trials = Search(fit, _undelayed(fit, given), course, options.on_trial).trials()
+    trials = Search(fit, _undelayed(fit, given), course, options.on_trial).trials(
+        options.needs_odometry
+    )
     doubts += _delays(given, trials[0].fit.site, has_truth)
     is_anchored = len(evidence.rows_of(Kind.RANGE, Kind.BEARING)) > 0
     geometry = Geometry(trials[0].proposal, evidence) if is_anchored else None
@@ -174,6 +183,9 @@ def _delays(given: Site, fitted: Site, has_truth: bool) -> Iterator[str]:
 
 
 def _weaknesses(chosen: Trial) -> Iterator[str]:
+    tracks = chosen.fit.evidence.log.tracks.values()
+    if not chosen.proposal.odometry and any(track.odometry for track in tracks):
+        yield "the odometry is left out, since this log does not show it to make the sets smaller"
     if chosen.outcome.containment < 1 or chosen.outcome.recoveries:
         yield "no choice held throughout its trial, so expect misses; record a longer log"
     if chosen.folds_held < FOLDS:

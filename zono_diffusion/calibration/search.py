@@ -131,7 +131,7 @@ class Search:
     def _fit(self) -> Fit:
         return self._fits[self._choice.delays]
 
-    def trials(self) -> list[Trial]:
+    def trials(self, needs_odometry: bool) -> list[Trial]:
         """Every trial made, with the best first."""
         self._attempt(self._choice)
         starts = [step for shared in self._rates if (step := self._start(shared))]
@@ -152,7 +152,7 @@ class Search:
             self._vary(means=False)
         if is_hopeful:
             self._descend(ranked[0][1])
-        for use in self._uses[:-1]:
+        for use in self._uses[needs_odometry:-1]:
             self._vary(use=use)
         if self._has_means:
             self._vary(means=not self._found()[0].choice.means)

@@ -82,7 +82,7 @@ def execute(arguments: Namespace) -> int:
         proposal = from_datasheet(site, sheet, list(log.tracks.values()))
         origin = "The bounds are the datasheet values given; no log has confirmed them."
     else:
-        result = _fitted(log, site, arguments)
+        result = _fitted(log, site, "tf" in kept.root, arguments)
         proposal, origin, doubts = result.chosen.proposal, result.origin, result.doubts
     doubts = [*doubts, *as_config(proposal, kept).spec.warnings]
     print_notes(doubts)
@@ -141,7 +141,7 @@ def _datasheet(arguments: Namespace) -> Datasheet | None:
     return Datasheet((error[0], error[1]), arguments.speed, tolerance, arguments.drift)
 
 
-def _fitted(log: Log, site: Site, arguments: Namespace) -> Calibration:
+def _fitted(log: Log, site: Site, has_tf: bool, arguments: Namespace) -> Calibration:
     header = [_ROW.format(*COLUMNS)]
 
     def print_trial(trial: Trial) -> None:
@@ -151,7 +151,9 @@ def _fitted(log: Log, site: Site, arguments: Namespace) -> Calibration:
     def say(step: str) -> None:
         print(f"{step} ...", flush=True)
 
-    result = calibrate(log, site, Options(arguments.speed, arguments.tag_height, say, print_trial))
+    result = calibrate(
+        log, site, Options(arguments.speed, arguments.tag_height, has_tf, say, print_trial)
+    )
     proposal = result.chosen.proposal
     site = proposal.site
     budget, odometry, also, *_ = result.chosen.cells
