@@ -91,7 +91,7 @@ def test_a_users_estimator_that_finds_a_contradiction_restarts_its_node():
 @pytest.mark.parametrize("estimator", GUARANTEED)
 def test_every_term_may_vary_with_noise_at_its_bounds(estimator, states):
     random = np.random.default_rng(states)
-    F = np.linalg.qr(random.normal(size=(31, states, states)))[0]
+    F = np.array([np.linalg.qr(each)[0] for each in random.normal(size=(31, states, states))])
     Q, u = random.normal(size=(31, states, 2)) / 20, random.normal(size=(31, states)) * 5
     H, bound = random.normal(size=(2, 31, 2, states)), random.uniform(0.1, 0.3, (2, 31, 2))
 
