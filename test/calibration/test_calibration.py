@@ -164,6 +164,16 @@ def test_datasheet_values_need_no_truth_and_no_ranges(tmp_path, capsys):
     assert alone["nodes"]["c"]["sensor"] == {"anchor": [8, 6], "bias": 0, "error": [-0.3, 0.3]}
 
 
+def test_a_transform_is_kept_and_needs_bounds_on_the_odometry(tmp_path, capsys):
+    log, sheet = make_log(tmp_path / "log", seconds=1), ("--error", "1", "--speed", "1")
+    base = calibrated(log, *sheet, "--drift", "0.1")[0].rename(tmp_path / "base.yaml")
+    base.write_text(base.read_text() + "tf: {node: a}\n")
+    assert "give --drift" in refusal(capsys, log, "--config", str(base), *sheet)
+    assert calibrated(log, "--config", str(base), *sheet, "--drift", "0.1")[1]["tf"] == {
+        "node": "a"
+    }
+
+
 def test_a_short_log_is_refused_with_how_much_is_needed(tmp_path, capsys):
     message = refusal(capsys, make_log(tmp_path / "log", seconds=10, rate=10))
     assert "100 readings" in message

@@ -84,6 +84,9 @@ def execute(arguments: Namespace) -> int:
     else:
         result = _fitted(log, site, "tf" in kept.root, arguments)
         proposal, origin, doubts = result.chosen.proposal, result.origin, result.doubts
+    if "tf" in kept.root and not proposal.odometry:
+        remedy = "give --drift" if sheet else "record the odometry while the robot drives"
+        raise InputError(f"{arguments.config}: its tf needs bounds on the odometry; {remedy}")
     doubts = [*doubts, *as_config(proposal, kept).spec.warnings]
     print_notes(doubts)
     preamble = f"Written by zono-diffusion calibrate from {log.path.resolve().name}. {origin}"
