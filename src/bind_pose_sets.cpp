@@ -36,6 +36,11 @@ Stride read_stride(PyObject* tuple) {
   return Stride::read(numbers.data());
 }
 
+Stride by_age(std::int64_t nanoseconds, double speed) {
+  const double seconds = 1e-9 * static_cast<double>(nanoseconds);
+  return Stride::within(speed * std::abs(seconds), seconds);
+}
+
 std::size_t read_count(PyObject* object) {
   const std::int64_t count = py::to_integer(object);
   require(count >= 0, "a count is negative");
@@ -88,11 +93,14 @@ Object sets_stride(Arguments a) {
 }
 
 template <std::size_t N>
-Window<N> read_window(PyObject* tuple) {
+Window<N> read_window(PyObject* tuple, std::int64_t instant, double speed) {
+  const auto read_way = [&](PyObject* way) {
+    return PyTuple_Check(way) ? read_stride(way) : by_age(py::to_integer(way) - instant, speed);
+  };
   const Arguments window = py::fields(tuple, 3), bounds = py::fields(window[0], 4);
   const Floats anchor(bounds[0], 1), clip(bounds[2], 1), means(bounds[3], 2), distances(window[1], 1);
   Window<N> result{{}, py::to_double(bounds[1]), 0, 0, {}, {distances.begin(), distances.end()},
-                   py::from_list(window[2], read_stride)};
+                   py::from_list(window[2], read_way)};
   require(anchor.rows() == N && clip.rows() == 2 && means.columns() == 3 &&
               result.strides.size() == distances.rows(),
           "a window has the wrong shape");
@@ -122,10 +130,7 @@ Readings read_readings(const Floats& table, const py::Integers& keys, std::size_
   std::int64_t leaked = floor_divide(py::to_integer(a[3]), leak);
   for (std::size_t i = 0; i < keys.rows(); ++i) {
     const std::int64_t* key = keys.row(i);
-    if (a[0] == Py_None) {
-      const double seconds = 1e-9 * static_cast<double>(key[0] - instant);
-      readings.strides.push_back(Stride::within(speed * std::abs(seconds), seconds));
-    }
+    if (a[0] == Py_None) readings.strides.push_back(by_age(key[0] - instant, speed));
     // A part joins only its own message, so that no sender can spoil another's reading.
     if (i && key[2] && key[0] == keys.row(i - 1)[0] && key[1] == keys.row(i - 1)[1]) {
       ++readings.messages.back().last;
@@ -165,7 +170,10 @@ Object sets_cut(Arguments a) {
   const Readings readings = read_readings(table, keys, N, a + 3);
   require(PyDict_Check(a[10]), "expected leans by sensor");
   sets.measure(readings, read_count(a[9]));
-  for (const auto& window : py::from_list(a[11], read_window<N>)) sets.average(window);
+  const auto windows = py::from_list(a[11], [&](PyObject* window) {
+    return read_window<N>(window, py::to_integer(a[4]), py::to_double(a[5]));
+  });
+  for (const auto& window : windows) sets.average(window);
   sets.tidy();
   std::vector<std::pair<long, Standing>> doubtful;
   if (!sets.slices.empty()) {

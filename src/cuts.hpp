@@ -99,6 +99,8 @@ struct Levels {
   void apply(const Constraint* first, const Constraint* last) {
     for (std::size_t k = sets.size(); k-- > 0;) {
       Shape& set = sets[k];
+      // The level within is this very set, so a wrong reading would leave all of it.
+      if (k > 0 && sets[k - 1].vertices == set.vertices) continue;
       bool changed = false;
       for (const Constraint* row = first; row != last; ++row) changed |= cut(set, *row);
       // The sets further in lie inside this one, so the reading would not change them either.

@@ -70,9 +70,9 @@ constexpr auto precedes = [](const Vec2& a, const Vec2& b) {
 };
 
 // A convex loop is one rising and one falling run, so merging them sorts it in linear time.
-std::vector<Vec2> sorted(const std::vector<Vec2>& loop) {
+void sort_loop(const std::vector<Vec2>& loop, std::vector<Vec2>& points) {
   const std::size_t n = loop.size();
-  std::vector<Vec2> points(n);
+  points.resize(n);
   std::size_t up = std::min_element(loop.begin(), loop.end(), precedes) - loop.begin();
   std::size_t down = (up ? up : n) - 1;
   for (Vec2& point : points) {
@@ -87,14 +87,15 @@ std::vector<Vec2> sorted(const std::vector<Vec2>& loop) {
   if (!std::is_sorted(points.begin(), points.end(), precedes)) {
     std::sort(points.begin(), points.end(), precedes);
   }
-  return points;
 }
 
 // Andrew's monotone chain.
-Polygon hull_of_sorted(std::vector<Vec2> points) {
+Polygon hull_of_sorted(std::vector<Vec2>& points) {
   points.erase(std::unique(points.begin(), points.end()), points.end());
-  if (points.size() < 3) return {std::move(points)};
-  std::vector<Vec2> chain(2 * points.size());
+  if (points.size() < 3) return {points};
+  static thread_local std::vector<Vec2> scratch;
+  if (scratch.size() < 2 * points.size()) scratch.resize(2 * points.size());
+  Vec2* const chain = scratch.data();
   std::size_t size = 0;
   const auto extend = [&](const Vec2& point, std::size_t floor) {
     while (size >= floor && cross(chain[size - 1] - chain[size - 2], point - chain[size - 1]) <= 0) {
@@ -111,8 +112,7 @@ Polygon hull_of_sorted(std::vector<Vec2> points) {
   for (std::size_t i = points.size() - 1; i-- > 0;) {
     if (cross(across, points[i] - first) >= 0) extend(points[i], floor);
   }
-  chain.resize(size - 1);
-  return {std::move(chain)};
+  return {{chain, chain + size - 1}};
 }
 
 // Whether a loop goes round once and turns left at every corner, and so is its own hull.
@@ -151,13 +151,21 @@ Removal removal(const std::vector<Vec2>& v, std::size_t i) {
 
 }  // namespace
 
-Polygon Polygon::hull(const std::vector<Vec2>& points) { return hull_of_sorted(sorted(points)); }
+Polygon Polygon::hull(const std::vector<Vec2>& points) {
+  std::vector<Vec2> in_order;
+  sort_loop(points, in_order);
+  return hull_of_sorted(in_order);
+}
 
 Polygon Polygon::hull(const Polygon& a, const Polygon& b) {
-  const auto left = sorted(a.vertices), right = sorted(b.vertices);
-  std::vector<Vec2> points(left.size() + right.size());
+  // Kept between calls, since hulls are the most frequent work.
+  static thread_local std::array<std::vector<Vec2>, 3> scratch;
+  auto& [left, right, points] = scratch;
+  sort_loop(a.vertices, left);
+  sort_loop(b.vertices, right);
+  points.resize(left.size() + right.size());
   std::merge(left.begin(), left.end(), right.begin(), right.end(), points.begin(), precedes);
-  return hull_of_sorted(std::move(points));
+  return hull_of_sorted(points);
 }
 
 Polygon Polygon::zonotope(const Vec2& centre, std::vector<Vec2> generators) {

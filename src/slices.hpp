@@ -8,14 +8,23 @@ namespace zono {
 
 template <typename Shape>
 void unite(Shape& shape, const Shape& other) {
-  if (other.vertices.empty()) return;
+  if (other.vertices.empty() || other.vertices == shape.vertices) return;
   shape = shape.vertices.empty() ? other : Shape::hull(shape, other);
 }
 
 template <typename Shape>
 void unite(Levels<Shape>& levels, const Levels<Shape>& other) {
-  levels.sets.resize(other.sets.size());
-  for (std::size_t k = 0; k < other.sets.size(); ++k) unite(levels.sets[k], other.sets[k]);
+  auto& sets = levels.sets;
+  sets.resize(other.sets.size());
+  // Where a level equals the one within it on both sides, so does their hull.
+  for (std::size_t end = sets.size(), first; end > 0; end = first) {
+    const auto repeats = [&](const Levels<Shape>& each) {
+      return each.sets[first - 1].vertices == each.sets[end - 1].vertices;
+    };
+    for (first = end - 1; first > 0 && repeats(levels) && repeats(other);) --first;
+    unite(sets[end - 1], other.sets[end - 1]);
+    std::fill(sets.begin() + first, sets.begin() + end - 1, sets[end - 1]);
+  }
 }
 
 // For some i, the angle is in arc(i) and the position in slices[i]. The slices lie side by side,

@@ -102,6 +102,12 @@ class NetworkSpec:
         return isinstance(self.motion, SpeedBound) and self.motion.odometry is not None
 
     @property
+    def bounds_heading(self) -> bool:
+        """Whether the odometry bounds how its frame turns."""
+        odometry = self.motion.odometry if isinstance(self.motion, SpeedBound) else None
+        return odometry is not None and odometry.bounds_heading
+
+    @property
     def shares_slices(self) -> bool:
         """Whether a node's set tells its neighbours more than its outline."""
         setting = self.setting

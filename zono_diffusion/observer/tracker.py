@@ -52,7 +52,7 @@ class Tracker:
         ]
         self.watch = Watch(spec, name, self._members, health, self._updates.leans)
         self.watch.ignore(self._copies)
-        self.lead = int(self._updates.estimator.looks_ahead)
+        self.lead = int(spec.estimator_type.looks_ahead)
         self.tick = now // self._period
         self.epoch = 0
         guaranteed = self._updates.estimator.guaranteed
@@ -145,13 +145,13 @@ class Tracker:
         return rest
 
     def file_recent(self, sensor: str, recent: Recent) -> None:
-        tick = self._spec.tick_of(max(reading[0] for reading in recent.readings))
+        tick = self._spec.tick_of(max(recent.readings)[0])
         if self.journal.first <= tick <= self.tick + self._spec.history:
             self.journal[tick].recent[sensor] = recent
 
     def hear_set(self, now: int) -> None:
         if self._belief is None:
-            self._start.hear(now - self._period)
+            self._start.hear(now - now % self._period)
 
     def measure(self, redo: bool = True) -> None:
         """Predicts and applies this tick's readings, after redoing the ticks that got late news."""

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from zono_diffusion.errors import ContradictionError
 from zono_diffusion.estimators.base import Readings
 from zono_diffusion.estimators.tight import PlacedReadings, Tight
+from zono_diffusion.estimators.with_heading import WithHeading
 from zono_diffusion.models.course import CENTRED, Course, Place
 from zono_diffusion.models.odometer import Odometer
 from zono_diffusion.models.speed_bound import SpeedBound
@@ -47,6 +48,8 @@ class Updates:
     def __init__(self, spec: NetworkSpec, course: Course) -> None:
         self._spec, self.course = spec, course
         self.estimator = spec.new_estimator()
+        if spec.bounds_heading and self.estimator.guaranteed and not spec.is_tight:
+            self.estimator = WithHeading(self.estimator)
         self.outliers = spec.setting.outliers
         # By sensor's number; see NestedSets.cut.
         self.leans: dict[int, float | None] = {}
@@ -200,8 +203,11 @@ class PoseUpdates(Updates):
         return pose is not None and not math.isnan(pose[2])
 
     def _window(self, recent: Recent, place: Place) -> Window:
+        stamps, doubts, distances = zip(*recent.readings, strict=True)
+        if self._by_stamp_alone and doubts.count(EXACT) == len(doubts):
+            return Window(recent.bounds, list(distances), list(stamps))
         strides = [
             self.course.to_sensor(place, stamp, doubt, recent.mount)
-            for stamp, doubt, _ in recent.readings
+            for stamp, doubt in zip(stamps, doubts, strict=True)
         ]
-        return Window(recent.bounds, [reading[2] for reading in recent.readings], strides)
+        return Window(recent.bounds, list(distances), strides)

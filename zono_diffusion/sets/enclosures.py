@@ -13,7 +13,7 @@ from zono_diffusion.sets.zonotope import Zonotope
 def enclosing_zonotope(region: Region, max_generators: int) -> Zonotope:
     """Centred on the centroid, so that its centre also serves as a point estimate."""
     if isinstance(region, Polygon):
-        return Zonotope(*_kernels.polygon_zonotope(region.vertices, max_generators))
+        return Zonotope.of_kernel(_kernels.polygon_zonotope(region.vertices, max_generators))
     if isinstance(region, Polyhedron):
         return _box_around(region)
     if isinstance(region, Zonotope):

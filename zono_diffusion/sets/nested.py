@@ -21,11 +21,14 @@ _NOTHING = {Polygon: np.empty((0, 2)), Polyhedron: np.empty((0, 4))}
 
 
 class Window(NamedTuple):
-    """A sensor's last distances and the ways to where they were taken, newest first."""
+    """A sensor's last distances and the ways to where they were taken, newest first.
+
+    A stamp in place of a stride means what it does for a row; see Timing.
+    """
 
     bounds: MeanBounds
     distances: list[float]
-    strides: list[Stride]
+    strides: list[Stride] | list[int]
 
 
 class Timing(NamedTuple):

@@ -38,7 +38,7 @@ class Zonotope:
             object.__setattr__(self, "generators", np.empty((0, len(center))))
 
     @classmethod
-    def _made(cls, pair: tuple[Floats, Floats]) -> "Zonotope":
+    def of_kernel(cls, pair: tuple[Floats, Floats]) -> "Zonotope":
         """From a kernel, whose arrays need no check."""
         zonotope = object.__new__(cls)
         zonotope.__dict__["center"], zonotope.__dict__["generators"] = pair
@@ -73,7 +73,7 @@ class Zonotope:
     def moved(self, step: Step) -> "Zonotope":
         """`F c` and `[F G, Q]`."""
         pair = self.center, self.generators
-        return self._made(_kernels.zonotope_move(pair, step.matrix, step.noise))
+        return self.of_kernel(_kernels.zonotope_move(pair, step.matrix, step.noise))
 
     def missed_by(self, table: Floats, space: int) -> list[int]:
         pair = self.center, self.generators
@@ -96,7 +96,7 @@ class Zonotope:
         pair, missed = _kernels.zonotope_correct((self.center, self.generators), table, space)
         if missed >= 0:
             raise ContradictionError("a reading misses the set", row=missed)
-        return self._made(pair)
+        return self.of_kernel(pair)
 
     def diffused(self, others: Sequence["Zonotope"]) -> "Zonotope":
         """Theorem 1: encloses the intersection, with weights proportional to 1 / trace(G G').
@@ -107,11 +107,13 @@ class Zonotope:
         pair, disjoint = _kernels.zonotope_diffuse(pairs)
         if disjoint >= 0:
             raise ContradictionError("a neighbour's set misses the set", neighbour=disjoint - 1)
-        return self._made(pair)
+        return self.of_kernel(pair)
 
     def reduced(self, max_generators: int) -> "Zonotope":
         """Girard's reduction: keeps the generators least like an axis, and boxes the rest."""
-        return self._made(_kernels.zonotope_reduce((self.center, self.generators), max_generators))
+        return self.of_kernel(
+            _kernels.zonotope_reduce((self.center, self.generators), max_generators)
+        )
 
 
 def _spans(columns: Floats, gap: Floats) -> bool:

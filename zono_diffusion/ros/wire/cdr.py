@@ -19,6 +19,8 @@ _PREAMBLE = 4
 _LONGEST_TEXT = 4096
 _SCALARS = {order: {code: struct.Struct(order + code) for code in "BHIi"} for order in "<>"}
 _ELEMENTS = {order: {code: np.dtype(order + code) for code in "BHqd"} for order in "<>"}
+# The arguments of np.frombuffer: the bytes, the type, the count and the offset.
+Doubles = tuple[bytes, np.dtype[Any], int, int]
 
 
 class Reader:
@@ -73,6 +75,22 @@ class Reader:
         start = self._take(element.itemsize, count) if count else 0
         return np.frombuffer(self._data, element, count, start)
 
+    def doubles(self, arrays: int) -> list[Doubles]:
+        """Passes over several arrays of doubles, most of which a caller has no use for."""
+        data, at, found = self._data, self._at, []
+        length, element = self._scalars["I"].unpack_from, self._elements["d"]
+        for _ in range(arrays):
+            at += -at % 4 + 4
+            count = length(data, at - 4)[0] if at <= len(data) else 0
+            if count:
+                at += (_PREAMBLE - at) % 8
+            found.append((data, element, count, at))
+            at += 8 * count
+        if at > len(data):
+            raise BadMessageError("malformed")
+        self._at = at
+        return found
+
     def _take(self, size: int, count: int) -> int:
         start = self._at + (_PREAMBLE - self._at) % size
         self._at = start + size * count
@@ -87,6 +105,13 @@ class Writer:
 
     def __bytes__(self) -> bytes:
         return bytes(self._data)
+
+    def written(self) -> bytes:
+        """Without the preamble, for `repeat` at a place that is aligned as the start is."""
+        return bytes(self._data[_PREAMBLE:])
+
+    def repeat(self, written: bytes) -> None:
+        self._data += written
 
     def integer(self, code: str, value: int) -> None:
         scalar = _SCALARS["<"][code]

@@ -4,6 +4,7 @@ A publisher takes the bytes as they are, and a subscription with `raw=True` deli
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -25,7 +26,7 @@ from zono_diffusion.observer.messages import (
     Status,
 )
 from zono_diffusion.observer.spec import NetworkSpec
-from zono_diffusion.ros.wire.cdr import Reader, Writer
+from zono_diffusion.ros.wire.cdr import Doubles, Reader, Writer
 from zono_diffusion.ros.wire.row_traits import DOUBT, OFFSET, gathered, spelled_out
 from zono_diffusion.sets.arrays import Floats, all_usable
 from zono_diffusion.sets.constraints import BEARING, KIND, LOWER, STRIP, UPPER, VECTOR, YAW
@@ -113,9 +114,17 @@ def encode_batch(batch: ReadingBatch, speed: float = 0.0) -> bytes:
 def _begun(origin: Origin, stamp: int) -> Writer:
     writer = Writer()
     writer.stamp(stamp)
+    writer.repeat(_texts(origin))
+    return writer
+
+
+@lru_cache(maxsize=1024)
+def _texts(origin: Origin) -> bytes:
+    """What follows the stamp is the same in all of a sender's messages."""
+    writer = Writer()
     for text in origin.frame, origin.sender, origin.target, origin.model:
         writer.text(text)
-    return writer
+    return writer.written()
 
 
 class Decoder:
@@ -138,7 +147,7 @@ class Decoder:
         if status is None:
             raise BadMessageError("unknown status")
         self._check_dimension(reader)
-        center, generators, outline, faces, _ = (reader.array("d") for _ in range(5))
+        center, generators, outline, faces, _ = reader.doubles(5)
         region: Region
         if issubclass(self._region_type, Polygon):
             region = Polygon.hull(_matrix(outline, 2, 1, limits.MAX_VERTICES))
@@ -161,13 +170,13 @@ class Decoder:
         epoch, instant, basis = reader.stamp(), reader.stamp(), reader.integer("B")
         sample, first, width = reader.stamp(), reader.integer("H"), reader.integer("H")
         slack, sizes = reader.number(), reader.array("H").astype(np.int64)
-        numbers, guess = reader.array("d"), reader.array("d")
+        numbers, guess = reader.doubles(2)
         if not 0 < len(sizes) <= _MOST_SLICES or sizes.max() > limits.MAX_VERTICES:
             raise BadMessageError("wrong size")
         corners = _matrix(numbers, 2, max(sizes.sum(), 1), sizes.sum())
         try:
             outlines = np.split(corners, sizes.cumsum()[:-1])
-            sets = NestedSets.unpacked(Packed(first, width, slack, outlines, guess))
+            sets = NestedSets.unpacked(Packed(first, width, slack, outlines, _numbers(guess)))
         except ValueError:
             raise BadMessageError("the slices do not fit a turn") from None
         if instant > stamp or basis > _FRAME + _TRACKED:
@@ -219,14 +228,18 @@ class Decoder:
             raise BadMessageError("wrong dimension")
 
 
-def _matrix(values: Floats, width: int, least: int, most: int) -> Floats:
-    rows, rest = divmod(len(values), width)
+def _numbers(doubles: Doubles) -> Floats:
+    return np.frombuffer(*doubles).astype(np.float64)
+
+
+def _matrix(doubles: Doubles, width: int, least: int, most: int) -> Floats:
+    rows, rest = divmod(doubles[2], width)
     if rest or not least <= rows <= most:
         raise BadMessageError("wrong size")
-    matrix = values.astype(np.float64).reshape(rows, width)
-    if not np.abs(matrix).max(initial=0.0) <= _LARGEST_SET:
+    values = _numbers(doubles)
+    if not sum(map(abs, values.tolist())) <= _LARGEST_SET * len(values):
         raise BadMessageError("not finite")
-    return matrix
+    return values.reshape(rows, width)
 
 
 def _solid(faces: Floats) -> Polyhedron:
