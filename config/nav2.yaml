@@ -6,7 +6,7 @@ estimator: tight
 period: 0.1
 frame: map
 
-workspace: [[-50, 50], [-50, 50]]   # holds the robot at the start
+workspace: [[-50, 50], [-50, 50]]   # holds the robot whenever a node starts or restarts
 
 motion:
   speed: 0.6                # metres per second, a little above the controller's limit

@@ -6,7 +6,7 @@ period: 0.1                 # seconds per tick
 neighbours: 4               # a ring, with half of them on either side
 max_generators: 20
 
-workspace: [[-80, 80], [-80, 80]]   # holds the target whenever a node starts
+workspace: [[-80, 80], [-80, 80]]   # holds the target whenever a node starts or restarts
 
 motion:                     # x+ = F x + n, with n in the zonotope <0, Q>
   F: [[0.992, -0.1247], [0.1247, 0.992]]

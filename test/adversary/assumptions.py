@@ -46,7 +46,8 @@ def _start(case, first_tick):
         starts = [ns(outage["end"]) for outage in outages]
         for start in starts + [0] * all(outage["start"] for outage in outages):
             tick = first_tick + math.ceil((start + clock) / case.period) * case.period
-            spans.append((first_tick + start - clock, _informed(case, name, tick, clock) + clock))
+            informed = _informed(case, name, first_tick, tick, clock)
+            spans.append((first_tick + start - clock, informed + clock))
     for first, last in spans:
         for time in route.extremes(min(first, last), last):
             sides = zip(route.state(time), config["workspace"], strict=True)
@@ -54,19 +55,24 @@ def _start(case, first_tick):
                 yield f"outside the workspace at {time / SECOND}"
 
 
-def _informed(case, name, tick, clock):
+def _informed(case, name, first_tick, tick, clock):
     """By when a node that starts on `tick` surely has a reading or a set, or the run is over."""
     config, node = case.config, case.config["nodes"][name]
-    own, stamps = {channel_of(sensor) for sensor in node.get("sensors", [])}, _stamps(case)
-    times = [
-        max(at, r.taken) + clock for at, r in stamps if r.channel in own and at >= tick + clock
-    ]
-    times.append(max(max([at, *r.repeats]) for at, r in stamps) + 2 * case.period)
+    times = _reading_times(case, name, tick, clock)
+    times.append(max(max([at, *r.repeats]) for at, r in _stamps(case)) + 2 * case.period)
     unsure = {outage["node"] for outage in config.get("outages", [])} | set(case.faulty)
     sure = config.get("diffusion", True) and not config.get("loss") and not config.get("cuts")
-    if sure and set(node["neighbours"]) - unsure:
-        times.append(tick + (math.ceil(config.get("delay", 0)) + 1) * case.period)
+    wait = (math.ceil(config.get("delay", 0)) + 1) * case.period
+    for other in set(node["neighbours"]) - unsure if sure else ():
+        theirs = _reading_times(case, other, first_tick + case.period * bool(clock), clock)
+        times += [max(tick, time + case.period) + wait for time in theirs]
     return min(times)
+
+
+def _reading_times(case, name, tick, clock):
+    own = {channel_of(sensor) for sensor in case.config["nodes"][name].get("sensors", [])}
+    stamps = ((at, r) for at, r in _stamps(case) if r.channel in own)
+    return [max(at, r.taken) + clock for at, r in stamps if at >= tick + clock]
 
 
 def _motion(case):

@@ -221,8 +221,6 @@ def _blind_spans(case, name, end):
     config, period = case.config, case.period
     skew = ns(config.get("skew", 0))
     node, outages = config["nodes"][name], config.get("outages", [])
-    own = {channel_of(sensor): ns(sensor.get("delay", 0)) for sensor in node["sensors"]}
-    stamps = [(r.stamp - own[r.channel], r.taken) for r in case.readings if r.channel in own]
     trusty = set(node["neighbours"]) - {outage["node"] for outage in outages} - set(case.faulty)
     told = trusty and not any([config.get("loss"), "cuts" in config, "diffusion" in config])
     # The ticks of a linear model, or of a log without its first reading, may start elsewhere.
@@ -232,10 +230,19 @@ def _blind_spans(case, name, end):
     late = any(outage["node"] == name and not outage["start"] for outage in outages)
     for start in ends if late else [0, *ends]:
         tick = -(-(start + skew) // period) * period + doubt * 2
-        heard = [max(pair) for pair in stamps if pair[0] >= tick + skew]
-        if told:
-            heard.append(tick + (1 + math.ceil(config.get("delay", 0))) * period)
+        heard = _reading_times(case, name, tick + skew)
+        wait = (1 + math.ceil(config.get("delay", 0))) * period
+        for other in trusty if told else ():
+            theirs = _reading_times(case, other, period * bool(skew) + doubt * 2 + skew)
+            heard += [max(tick, time + period + skew) + wait for time in theirs]
         yield start - skew - doubt, min([end + 12 * period, *heard]) + 2 * skew
+
+
+def _reading_times(case, name, since):
+    sensors = case.config["nodes"][name]["sensors"]
+    delays = {channel_of(sensor): ns(sensor.get("delay", 0)) for sensor in sensors}
+    pairs = ((r.stamp - delays[r.channel], r.taken) for r in case.readings if r.channel in delays)
+    return [max(pair) for pair in pairs if pair[0] >= since]
 
 
 def _zones(dice, case, end):

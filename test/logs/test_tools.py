@@ -113,6 +113,11 @@ def test_what_would_be_a_guess_is_read_once_it_is_named(tmp_path, content, colum
     assert readings(load(tmp_path, columns_txt=f"# mine\nranges.csv: {columns}\n")) == EXPECTED
 
 
+def test_ranges_far_beyond_the_workspace_are_believed_once_their_unit_is_named(tmp_path):
+    log = load(tmp_path, [], SITE, ranges=long("time,anchor,range_m", "{t},@,{mm#}"))
+    assert min(series.values.min() for series in log.tracks[""].readings.values()) > 100
+
+
 @pytest.mark.parametrize(
     ("content", "columns", "message"),
     [

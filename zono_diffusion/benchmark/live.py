@@ -174,7 +174,8 @@ def _timeliness(name: str, run: Watched) -> Iterator[Figure]:
 
 def _watched(bench: Bench, words: Sequence[object], others: Sequence[int] = ()) -> Watched:
     """Runs a network, and samples its processes and the others."""
-    out, samples, commands = bench.scratch / "live", [], {}
+    out, samples = bench.scratch / "live", []
+    commands: dict[int, list[str]] = {}
     options = "--no-rviz", "--namespace", _NAMESPACE, "--out", out, "--overwrite"
     with running("run", *words, "--duration", bench.seconds, *options) as process:
         while process.poll() is None:

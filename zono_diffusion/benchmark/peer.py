@@ -142,7 +142,7 @@ class Course:
         if np.isnan(errors).any():
             raise InputError("to tune the EKF on bearings or a mounted tag, the truth needs a yaw")
         usual = errors[errors <= _SPIKE * np.median(errors)]
-        return _SIGMA_FACTORS * float(np.sqrt(np.mean(usual**2)))
+        return np.asarray(_SIGMA_FACTORS * np.sqrt(np.mean(usual**2)))
 
 
 def _beacon(sensor: SensorModel) -> Beacon:

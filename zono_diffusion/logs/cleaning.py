@@ -244,7 +244,8 @@ class Cleaner:
             if key[1] in longest
         }
         beyond = [name for name in usual if usual[name] > _WRONG_UNIT_FACTOR * longest[name]]
-        if 2 * len(beyond) > len(usual) and not self._hints.verbatim:
+        is_stated = self._hints.verbatim or "range" not in self._records.unitless
+        if 2 * len(beyond) > len(usual) and not is_stated:
             raise self._error(
                 f"the usual range to {quoted(beyond[0])} is {usual[beyond[0]]:g} m, far beyond the "
                 f"workspace; name the unit in the header, as in range_mm, or "

@@ -119,9 +119,8 @@ class _Runs:
 
     def rows(self, flags: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """The readings that are repeats in a flagged run."""
-        return np.logical_and(
-            np.repeat(flags, self.lengths + 1), np.append(False, self.changes == 0)
-        )
+        repeats: NDArray[np.bool_] = np.append(False, self.changes == 0)
+        return np.repeat(flags, self.lengths + 1) & repeats
 
     @cached_property
     def steps(self) -> Floats:

@@ -120,8 +120,11 @@ class Network:
     def _started(self, name: str) -> Observer:
         # A slow clock must not start the run with a tick before its beginning.
         now = max(self._now_of(name), 0)
-        first_tick = now - now % self.spec.period_ns
-        return Observer(self.spec, name, first_tick, self._target, self.health[name])
+        start, due = now - now % self.spec.period_ns, self._tick * self.spec.period_ns
+        if start < due:
+            # Start vouches for nothing before the node came alive.
+            start = max(due + self._offsets[name], start)
+        return Observer(self.spec, name, start, self._target, self.health[name])
 
     def _apply_outages(self) -> None:
         outages = self._faults.outages

@@ -36,7 +36,8 @@ class Feeder(Node):
         super().__init__(name)
         config = read_config(self)
         self._recorded = parameter(self, "recorded", False, _RECORDED_HELP)
-        self._has_rival = self._played_all = False
+        self._has_rival = False
+        self._played_all = False
         self._spec, self._targets = config.spec, config.targets
         self._ticks = feed_for(self, config).by_tick(config.targets)
         self._next = next(self._ticks, None)
@@ -80,7 +81,8 @@ class Feeder(Node):
         return self._roll.overdue if unheard else self._roll.settled
 
     def _look_for_rival(self) -> bool:
-        self._has_rival |= self.count_publishers(self._start.topic_name) > 1
+        if self.count_publishers(self._start.topic_name) > 1:
+            self._has_rival = True
         return self._has_rival
 
     def _begin(self, now: int) -> None:
