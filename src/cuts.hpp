@@ -28,12 +28,17 @@ template <typename Shape, std::size_t N = Shape::kDimension>
 bool cut_to_shell(Shape& shape, const Constraint& shell) {
   const Vec<N> centre = read_vec<N>(shell.vector());
   const auto square = [&](const Vec<N>& point) { return dot(point - centre, point - centre); };
-  double nearest = kInfinity, farthest = 0;
-  for (const auto& vertex : shape.vertices) {
-    nearest = std::min(nearest, square(vertex));
-    farthest = std::max(farthest, square(vertex));
-  }
-  if (std::sqrt(nearest) >= shell.lower() && std::sqrt(farthest) <= shell.upper()) return false;
+  double nearest, farthest;
+  const auto survey = [&] {
+    double low = kInfinity, high = 0;
+    for (const auto& vertex : shape.vertices) {
+      low = std::min(low, square(vertex)), high = std::max(high, square(vertex));
+    }
+    nearest = std::sqrt(low), farthest = std::sqrt(high);
+    return high;
+  };
+  double farthest_square = survey();
+  if (nearest >= shell.lower() && farthest <= shell.upper()) return false;
 
   const Box<N> box(shape.vertices);
   const double margin = box.margin() + kRoundingMargin * norm(centre);
@@ -42,23 +47,17 @@ bool cut_to_shell(Shape& shape, const Constraint& shell) {
     shape = {};
     return true;
   }
-  for (int i = 0; i < kMaxTangents && std::sqrt(farthest) > outer; ++i) {
-    Vec<N> ray{};
-    farthest = 0;
-    for (const auto& vertex : shape.vertices) {
-      if (square(vertex) <= farthest) continue;
-      farthest = square(vertex);
-      ray = vertex - centre;
-    }
-    const double size = std::min(box.diagonal(), 2 * outer), distance = norm(ray);
-    if (distance <= outer + kTangentTolerance * size) break;
-    const Vec<N> unit = (1 / distance) * ray;
+  const double tolerance = kTangentTolerance * std::min(box.diagonal(), 2 * outer);
+  int tangents = 0;
+  for (; tangents < kMaxTangents && farthest > outer + tolerance; ++tangents) {
+    const auto is_farthest = [&](const Vec<N>& vertex) { return square(vertex) >= farthest_square; };
+    const Vec<N> ray = *std::find_if(shape.vertices.begin(), shape.vertices.end(), is_farthest) - centre;
+    const Vec<N> unit = (1 / farthest) * ray;
     shape.clip({unit, dot(unit, centre) + outer});
+    farthest_square = survey();
   }
-  const auto too_near = [&](const Vec<N>& vertex) { return square(vertex) < inner * inner; };
-  if (inner > 0 && std::any_of(shape.vertices.begin(), shape.vertices.end(), too_near)) {
-    shape.exclude_ball(centre, inner);
-  }
+  if (!(nearest < inner)) return tangents > 0;
+  shape.exclude_ball(centre, inner);
   return true;
 }
 
@@ -143,7 +142,7 @@ struct Levels {
   }
 
   // Bounds the work of a long run of readings between two simplifications.
-  static constexpr std::size_t kCrowded = Shape::kDimension == 2 ? 96 : 600;
+  static constexpr std::size_t kCrowded = Shape::kDimension == 2 ? 48 : 600;
 };
 
 }  // namespace zono

@@ -115,6 +115,33 @@ Polygon hull_of_sorted(std::vector<Vec2>& points) {
   return {{chain, chain + size - 1}};
 }
 
+constexpr auto follows = [](const Vec2& a, const Vec2& b) { return precedes(b, a); };
+
+// Copies a loop from its least corner round to that again, and returns the copy of the greatest.
+// Null if rounding has left the loop with more than one rising and one falling run.
+const Vec2* open_loop(const std::vector<Vec2>& loop, Vec2* copy) {
+  if (loop.empty()) return nullptr;
+  const auto least = std::min_element(loop.begin(), loop.end(), precedes);
+  Vec2* const last = std::rotate_copy(loop.begin(), least, loop.end(), copy);
+  *last = *least;
+  const Vec2* const greatest = std::is_sorted_until(copy, last, precedes) - 1;
+  return std::is_sorted(greatest, static_cast<const Vec2*>(last + 1), follows) ? greatest : nullptr;
+}
+
+// One side of the hull of two runs that are in this order. Returns the end of the chain.
+template <typename Order>
+Vec2* merge_runs(const Vec2* a, const Vec2* a_end, const Vec2* b, const Vec2* b_end,
+                 Vec2* const chain, Order order) {
+  Vec2* end = chain;
+  while (a != a_end || b != b_end) {
+    const Vec2 point = b == b_end || (a != a_end && !order(*b, *a)) ? *a++ : *b++;
+    if (end != chain && end[-1] == point) continue;
+    while (end - chain >= 2 && cross(end[-1] - end[-2], point - end[-1]) <= 0) --end;
+    *end++ = point;
+  }
+  return end;
+}
+
 // Whether a loop goes round once and turns left at every corner, and so is its own hull.
 bool is_strictly_convex(const std::vector<Vec2>& loop) {
   const std::size_t n = loop.size();
@@ -159,13 +186,19 @@ Polygon Polygon::hull(const std::vector<Vec2>& points) {
 
 Polygon Polygon::hull(const Polygon& a, const Polygon& b) {
   // Kept between calls, since hulls are the most frequent work.
-  static thread_local std::array<std::vector<Vec2>, 3> scratch;
-  auto& [left, right, points] = scratch;
-  sort_loop(a.vertices, left);
-  sort_loop(b.vertices, right);
-  points.resize(left.size() + right.size());
-  std::merge(left.begin(), left.end(), right.begin(), right.end(), points.begin(), precedes);
-  return hull_of_sorted(points);
+  static thread_local std::vector<Vec2> scratch;
+  const std::size_t n = a.vertices.size(), m = b.vertices.size();
+  if (scratch.size() < 2 * (n + m + 4)) scratch.resize(2 * (n + m + 4));
+  Vec2 *const left = scratch.data(), *const right = left + n + 1, *const chain = right + m + 1;
+  const Vec2 *left_end = open_loop(a.vertices, left), *right_end = open_loop(b.vertices, right);
+  if (!left_end || !right_end) {
+    std::vector<Vec2> points = a.vertices;
+    points.insert(points.end(), b.vertices.begin(), b.vertices.end());
+    return hull(points);
+  }
+  Vec2* end = merge_runs(left, left_end + 1, right, right_end + 1, chain, precedes);
+  end = merge_runs(left_end, left + n + 1, right_end, right + m + 1, end - 1, follows);
+  return {{chain, std::max(end - 1, chain + 1)}};
 }
 
 Polygon Polygon::zonotope(const Vec2& centre, std::vector<Vec2> generators) {

@@ -11,6 +11,8 @@ constexpr std::size_t kBoxFaces = 6;
 constexpr double kNegligibleDepth = 2e-4;
 // The same for the many small faces that close the dent of a ball.
 constexpr double kDent = 0.02;
+// A face is taken if it cuts this share of what any other might, which saves most second looks.
+constexpr double kNearlyDeepest = 0.7;
 
 Halfspace<3> pushed(const Halfspace<3>& half, double distance) {
   return {half.normal, half.offset + distance};
@@ -51,6 +53,31 @@ std::vector<Vec3> distinct(std::vector<Vec3> directions) {
   return directions;
 }
 
+// A corner comes once for each of its faces. Every point is within `slack` of one that is kept.
+struct Cloud {
+  std::vector<Vec3> points;
+  double slack = 0;
+
+  explicit Cloud(const std::vector<Vec3>& all) {
+    constexpr std::size_t kCells = 1024;
+    std::array<std::size_t, kCells> last_in_cell{};
+    const Box<3> box(all);
+    const double near = 1e-9 * box.diagonal() + 4 * box.margin(), scale = 1e4 / (box.diagonal() + near);
+    points.reserve(all.size());
+    for (const Vec3& point : all) {
+      const double rank = scale * dot(point - box.low, {{1, 0.577, 0.318}});
+      std::size_t& last = last_in_cell[rank >= 0 && rank < 1e5 ? static_cast<std::size_t>(rank) % kCells : 0];
+      const double gap = last ? norm(point - points[last - 1]) : kInfinity;
+      if (gap <= near) {
+        slack = std::max(slack, gap);
+      } else {
+        points.push_back(point);
+        last = points.size();
+      }
+    }
+  }
+};
+
 // Appends the corners that `face` has inside all `others`; `box` holds the solid.
 void append_face(const Halfspace<3>& face, const std::vector<Halfspace<3>>& others,
                  const Box<3>& box, double padding, std::vector<Vec3>& corners) {
@@ -75,11 +102,13 @@ void append_face(const Halfspace<3>& face, const std::vector<Halfspace<3>>& othe
 // sound. It takes the box, then whichever face cuts deepest for the width, until the cap. Depths
 // only ever fall, so a face's depth is worked out again only when it reaches the front.
 template <typename Growth>
-Polyhedron enclose(const std::vector<Vec3>& points, const std::vector<Vec3>& directions,
-                   Growth growth) {
+Polyhedron enclose(const Cloud& cloud, const std::vector<Vec3>& directions, Growth growth) {
+  const std::vector<Vec3>& points = cloud.points;
   if (points.empty()) return {};
   std::vector<Halfspace<3>> faces;
-  for (const Vec3& d : box_directions()) faces.push_back({d, support(points, d) + growth(d)});
+  for (const Vec3& d : box_directions()) {
+    faces.push_back({d, support(points, d) + growth(d) + cloud.slack});
+  }
   Polyhedron solid = Polyhedron::from_halfspaces(faces);
   faces.clear();
   std::vector<double> widths;
@@ -90,7 +119,7 @@ Polyhedron enclose(const std::vector<Vec3>& points, const std::vector<Vec3>& dir
       const double along = dot(d, point);
       low = std::min(low, along), high = std::max(high, along);
     }
-    const double grown = growth(d);
+    const double grown = growth(d) + cloud.slack;
     queue.emplace(kInfinity, faces.size());
     faces.push_back({d, high + grown});
     widths.push_back(high - low + 2 * grown + solid.padding);
@@ -100,7 +129,7 @@ Polyhedron enclose(const std::vector<Vec3>& points, const std::vector<Vec3>& dir
     queue.pop();
     const double depth = (support(solid.vertices, faces[i].normal) - faces[i].offset) / widths[i];
     if (!(depth > kNegligibleDepth)) continue;
-    if (queue.empty() || depth >= queue.top().first) {
+    if (queue.empty() || depth >= kNearlyDeepest * queue.top().first) {
       solid.clip(faces[i]);
     } else {
       queue.emplace(depth, i);
@@ -109,9 +138,9 @@ Polyhedron enclose(const std::vector<Vec3>& points, const std::vector<Vec3>& dir
   return solid;
 }
 
-Polyhedron enclose(const std::vector<Vec3>& points, const std::vector<Vec3>& directions) {
-  const double margin = Box<3>(points).margin();
-  return enclose(points, directions, [&](const Vec3&) { return margin; });
+Polyhedron enclose(const Cloud& cloud, const std::vector<Vec3>& directions) {
+  const double margin = Box<3>(cloud.points).margin();
+  return enclose(cloud, directions, [&](const Vec3&) { return margin; });
 }
 
 // Normals of the faces that appear where an edge on the silhouette is swept along a generator.
@@ -168,10 +197,11 @@ Polyhedron Polyhedron::from_halfspaces(const std::vector<Halfspace<3>>& all) {
 Polyhedron Polyhedron::hull(const Polyhedron& a, const Polyhedron& b) {
   std::vector<Vec3> points = a.vertices;
   points.insert(points.end(), b.vertices.begin(), b.vertices.end());
-  std::vector<Vec3> directions = facet_normals(points);
+  const Cloud cloud(points);
+  std::vector<Vec3> directions = facet_normals(cloud.points);
   for (const auto& face : a.faces) directions.push_back(face.normal);
   for (const auto& face : b.faces) directions.push_back(face.normal);
-  return enclose(points, directions);
+  return enclose(cloud, directions);
 }
 
 std::vector<Halfspace<3>> Polyhedron::halfspaces() const {
@@ -198,11 +228,11 @@ Vec3 Polyhedron::centroid() const {
 bool Polyhedron::clip(const Halfspace<3>& half) {
   if (support(vertices, half.normal) <= half.offset + 1.25 * padding) return false;
   const Halfspace<3> cutter = blade(half, padding);
-  Polyhedron rest;
+  // Kept between calls, so that a run of cuts allocates nothing.
+  static thread_local Polyhedron scratch;
+  Polyhedron& rest = scratch;
+  rest.faces.clear(), rest.vertices.clear(), rest.ends.clear();
   rest.padding = padding;
-  rest.vertices.reserve(vertices.size() + 16);
-  rest.faces.reserve(faces.size() + 1);
-  rest.ends.reserve(faces.size() + 1);
   const auto close_face = [&](const Halfspace<3>& face) {
     if (rest.vertices.size() == rest.begin(rest.faces.size())) return;
     rest.faces.push_back(face);
@@ -210,7 +240,11 @@ bool Polyhedron::clip(const Halfspace<3>& half) {
   };
   for (std::size_t i = 0; i < faces.size(); ++i) {
     const Vec3 *first = vertices.data() + begin(i), *last = vertices.data() + ends[i];
-    if (std::any_of(first, last, [&](const Vec3& corner) { return cutter.excess(corner) > 0; })) {
+    double deepest = -kInfinity;
+    for (const Vec3* corner = first; corner != last; ++corner) {
+      deepest = std::max(deepest, cutter.excess(*corner));
+    }
+    if (deepest > 0) {
       clip_loop(first, last - first, cutter, [&](const Vec3& c) { rest.vertices.push_back(c); });
     } else {
       rest.vertices.insert(rest.vertices.end(), first, last);
@@ -221,7 +255,7 @@ bool Polyhedron::clip(const Halfspace<3>& half) {
     append_face(half, faces, Box<3>(vertices), padding, rest.vertices);
     close_face(half);
   }
-  *this = std::move(rest);
+  std::swap(*this, rest);
   return true;
 }
 
@@ -253,7 +287,7 @@ void Polyhedron::simplify() {
   if (faces.size() <= kMaxFaces) return;
   std::vector<Vec3> directions;
   for (const auto& face : faces) directions.push_back(face.normal);
-  *this = enclose(vertices, directions);
+  *this = enclose(Cloud(vertices), directions);
 }
 
 Polyhedron Polyhedron::moved(const Step<3>& step) const {
@@ -276,7 +310,7 @@ Polyhedron Polyhedron::moved(const Step<3>& step) const {
     for (const Vec3& other : step.generators) add_direction(directions, cross(generator, other));
   }
   const double margin = step.margin(vertices);
-  return enclose(points, directions, [&](const Vec3& direction) {
+  return enclose(Cloud(points), directions, [&](const Vec3& direction) {
     double growth = step.radius + margin;
     for (const Vec3& generator : step.generators) growth += std::abs(dot(generator, direction));
     return growth;
