@@ -14,6 +14,7 @@ Object rows_merged(Arguments a) {
   std::vector<Key> keys;
   std::vector<double> numbers;
   std::size_t width = 0;
+  keys.reserve(64), numbers.reserve(320);
   require(PyList_Check(a[0]) && PyList_GET_SIZE(a[0]), "expected a list of blocks");
   for (Py_ssize_t b = 0; b < PyList_GET_SIZE(a[0]); ++b) {
     const Arguments block = py::fields(PyList_GET_ITEM(a[0], b), 3);
@@ -47,6 +48,21 @@ Object rows_merged(Arguments a) {
                    py::array(order.data(), {order.size()}));
 }
 
+// Takes values of shape (readings, parts), and a shift, a gain and a constant for each part's row.
+Object rows_affine(Arguments a) {
+  const Floats values(a[0], 2, false), terms(a[1], 3, false);
+  const std::size_t parts = terms.columns(), size = (terms.end() - terms.begin()) / 3;
+  require(terms.rows() == 3 && size && values.columns() % parts == 0, "values and terms do not match");
+  const double *shift = terms.begin(), *gain = shift + size, *constant = gain + size;
+  const std::size_t width = size / parts;
+  std::vector<double> numbers((values.end() - values.begin()) * width);
+  for (std::size_t i = 0; i < numbers.size(); ++i) {
+    const std::size_t j = i % size;
+    numbers[i] = (values.begin()[i / width] - shift[j]) * gain[j] + constant[j];
+  }
+  return py::array(numbers.data(), {values.rows(), values.columns(), width});
+}
+
 // Takes stamps, a sensor's number, and a table of shape (readings, parts, columns).
 Object rows_keyed(Arguments a) {
   const py::Integers stamps(a[0], 1);
@@ -71,6 +87,7 @@ Object rows_keyed(Arguments a) {
 
 PyMethodDef row_methods[] = {
     py::method<rows_merged, 1>("rows_merged"),
+    py::method<rows_affine, 2>("rows_affine"),
     py::method<rows_keyed, 4>("rows_keyed"),
     {nullptr, nullptr, 0, nullptr},
 };

@@ -51,10 +51,9 @@ inline void require(bool condition, const char* complaint) {
 template <typename T>
 class Array {
  public:
-  Array(PyObject* source, int rank)
-      : object_(viewed(source, rank)) {
+  Array(PyObject* source, int rank, bool finite = true) : object_(viewed(source, rank)) {
     if constexpr (kFloat) {
-      require(std::all_of(begin(), end(), [](double x) { return std::abs(x) < 1e100; }),
+      require(!finite || std::all_of(begin(), end(), [](double x) { return std::abs(x) < 1e100; }),
               "a set or a constraint holds a number that is not finite");
     }
   }
@@ -86,11 +85,13 @@ class Array {
 using Floats = Array<double>;
 using Integers = Array<std::int64_t>;
 
+// Of at most three dimensions.
 template <typename T>
 Object array(const T* values, std::initializer_list<std::size_t> shape) {
   constexpr int type = std::is_same_v<T, double> ? NPY_DOUBLE : NPY_INT64;
-  std::vector<npy_intp> sizes(shape.begin(), shape.end());
-  Object result = own(PyArray_SimpleNew(static_cast<int>(sizes.size()), sizes.data(), type));
+  npy_intp sizes[3];
+  std::copy(shape.begin(), shape.end(), sizes);
+  Object result = own(PyArray_SimpleNew(static_cast<int>(shape.size()), sizes, type));
   auto* target = reinterpret_cast<PyArrayObject*>(result.get());
   std::copy_n(values, PyArray_SIZE(target), static_cast<T*>(PyArray_DATA(target)));
   return result;

@@ -7,7 +7,7 @@ from zono_diffusion.limits import MAX_DIMENSION
 from zono_diffusion.models.linear_motion import Varying, naming, value_at
 from zono_diffusion.models.sensor import SensorModel
 from zono_diffusion.sets.arrays import Floats, checked
-from zono_diffusion.sets.constraints import LOWER, UPPER, strips
+from zono_diffusion.sets.constraints import LOWER, UPPER, affine_rows, strips
 
 
 class LinearSensor(SensorModel):
@@ -26,15 +26,15 @@ class LinearSensor(SensorModel):
         if not callable(H) and _is_blind(self._first[0]):
             raise InputError("H must not have a row of zeros")
         if not self._varies:
-            # Each column of a row is reading * gain + constant, which is quick to compute.
             rows, bounds = self._first
-            self._constant = strips(rows, -bounds, bounds)
-            self._gain = np.zeros_like(self._constant)
-            self._gain[:, [LOWER, UPPER]] = 1 / np.linalg.norm(rows, axis=1, keepdims=True)
+            constant = strips(rows, -bounds, bounds)
+            shift, gain = np.zeros((2, *constant.shape))
+            gain[:, [LOWER, UPPER]] = 1 / np.linalg.norm(rows, axis=1, keepdims=True)
+            self._affine = np.array([shift, gain, constant])
 
     def constraints(self, times: Floats, values: Floats) -> Floats:
         if not self._varies:
-            return values[..., None] * self._gain + self._constant
+            return affine_rows(values, self._affine)
         terms = [self._at(time) for time in times.tolist()]
         H, bound = (np.array(term) for term in zip(*terms, strict=True))
         if _is_blind(H):

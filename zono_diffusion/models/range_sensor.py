@@ -9,7 +9,7 @@ from zono_diffusion.errors import InputError
 from zono_diffusion.limits import MAX_MEAN_WINDOW
 from zono_diffusion.models.sensor import SensorModel, checked_interval, checked_offset
 from zono_diffusion.sets.arrays import Floats, checked, non_negative
-from zono_diffusion.sets.constraints import LOWER, UPPER, MeanBounds, shells
+from zono_diffusion.sets.constraints import LOWER, UPPER, MeanBounds, affine_rows, shells
 
 
 class RangeSensor(SensorModel):
@@ -43,11 +43,11 @@ class RangeSensor(SensorModel):
         self.bias = float(checked("bias", bias))
         self.height = abs(float(checked("height", height)))
         centre = np.pad(self.anchor, (0, max(states - len(self.anchor), 0)))
-        # Each column of a row is (reading - shift) * gain + constant, which is quick to compute.
-        self._constant = shells(centre, 0.0, 0.0)
-        self._shift, self._gain = np.zeros((2, len(self._constant)))
-        self._shift[[UPPER, LOWER]] = self.bias + self.error
-        self._gain[[UPPER, LOWER]] = 1 / self._slope
+        constant = shells(centre, 0.0, 0.0)
+        shift, gain = np.zeros((2, len(constant)))
+        shift[[UPPER, LOWER]] = self.bias + self.error
+        gain[[UPPER, LOWER]] = 1 / self._slope
+        self._affine = np.array([[shift], [gain], [constant]])
         low, high = self.error.tolist()
         if low < 0 < high:
             self.lean = high / (high - low)
@@ -70,7 +70,7 @@ class RangeSensor(SensorModel):
         return np.asarray(np.ravel(values) - self.bias - self.scale * slant)
 
     def constraints(self, times: Floats, values: Floats) -> Floats:
-        table = (values[..., None] - self._shift) * self._gain + self._constant
+        table = affine_rows(values, self._affine)
         if self.height:
             # Padded first, since the root magnifies rounding right below the anchor.
             table[..., LOWER] = self._on_ground(table[..., LOWER] * (1 - 1e-12))

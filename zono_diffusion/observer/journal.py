@@ -4,6 +4,7 @@ Using it at the present tick instead would be unsound under an outlier budget: t
 leaked since, and a wrong reading would then count against the wrong stretch of time.
 """
 
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,26 +65,20 @@ class Page:
 class Journal:
     def __init__(self, spec: NetworkSpec, first: int) -> None:
         self._tick_of, self._history = spec.tick_of, spec.history
-        self._pages: dict[int, Page] = {}
+        self.pages: defaultdict[int, Page] = defaultdict(Page)
         # Readings for ticks before `first` cannot be used any more.
         self.first = first
         # The earliest tick whose inputs changed since it was last computed.
         self.stale = first
 
-    def __getitem__(self, tick: int) -> Page:
-        page = self._pages.get(tick)
-        if page is None:
-            page = self._pages[tick] = Page()
-        return page
-
     @property
     def has_readings(self) -> bool:
-        return any(page.blocks for page in self._pages.values())
+        return any(page.blocks for page in self.pages.values())
 
     def file(self, slot: int, rows: Rows, span: tuple[int, int], last: int) -> int:
         """Puts rows on the pages of their ticks, up to `last`. Returns how many had no room."""
         tick = self._tick_of(span[0])
-        if tick == self._tick_of(span[1]):
+        if span[0] == span[1] or tick == self._tick_of(span[1]):
             return self._add(tick, slot, rows, last)
         ticks = np.array([self._tick_of(stamp) for stamp in rows.keys[:, STAMP].tolist()])
         ticks = ticks.clip(self.first - 1, last + 1)
@@ -92,10 +87,10 @@ class Journal:
 
     def turn_to(self, tick: int, prior: Belief | None) -> None:
         """Begins the next tick, and drops the oldest."""
-        self[tick].prior = prior
+        self.pages[tick].prior = prior
         if (first := tick - self._history) > self.first:
-            self._pages.pop(first - 2, None)
-            self._pages.pop(first - 1, None)
+            self.pages.pop(first - 2, None)
+            self.pages.pop(first - 1, None)
             self.first = first
         self.stale = max(min(self.stale, tick), self.first)
 
@@ -106,12 +101,12 @@ class Journal:
         if tick > self.first:
             # A restart leaves the page of its own tick before the first.
             for old in range(self.first - 1, tick):
-                self._pages.pop(old, None)
+                self.pages.pop(old, None)
             self.first, self.stale = tick, max(self.stale, tick)
 
     def keep_only_readings(self) -> None:
         """Drops every state, every neighbour's set, and all that reaches into the past."""
-        for page in self._pages.values():
+        for page in self.pages.values():
             page.prior, page.offers, page.recent = None, {}, {}
         self.stale = self.first
 
@@ -119,7 +114,7 @@ class Journal:
         keys, table, traits = rows
         if not self.first <= tick <= last:
             return len(keys)
-        page = self[tick]
+        page = self.pages[tick]
         count = page.counts.get(slot, 0) + len(keys)
         if count > MAX_ROWS_PER_TICK:
             return len(keys)

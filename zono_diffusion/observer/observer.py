@@ -93,7 +93,7 @@ class Observer:
     ) -> None:
         """Takes readings of shape (readings, size). `doubt` is beyond the clock skew."""
         self._follow_clock(now)
-        self._take(sensor, stamps, values, now, TimeDoubt.of(doubt))
+        self._take(sensor, stamps, values, now, EXACT if doubt is EXACT else TimeDoubt.of(doubt))
 
     def sense_one(
         self, sensor: str, stamp: int, values: list[float], now: int, doubt: Doubt = EXACT
@@ -207,14 +207,14 @@ class Observer:
         # A node that is behind would only fall further behind by redoing old ticks.
         tracker.measure(redo=not late)
         if self.spec.diffusion and tracker.has_news:
-            outbox.shared.append(self._estimate(shared=True))
+            outbox.shared.append(tracker.estimate(self.origin, shared=True))
         self._wait = _SETS
 
     def _diffuse_and_publish(self, outbox: Outbox, late: bool) -> None:
         tracker = self._tracker
         sets = self._inbox.take_sets(tracker.tick)
         tracker.diffuse(self._epochs.heed(tracker, sets))
-        outbox.published.append(self._estimate(shared=False))
+        outbox.published.append(tracker.estimate(self.origin, shared=False))
         self.health.overruns += late
         tracker.next_tick()
         self._wait = _SENSORS
@@ -227,22 +227,6 @@ class Observer:
             return not self.spec.diffusion or self._inbox.has_all_sets(tick)
         due = tick * self.spec.period_ns - self.spec.lookahead
         return all(i.newest is not None and i.newest >= due for i in self._intakes.values())
-
-    def _estimate(self, shared: bool) -> Estimate:
-        tracker, limit = self._tracker, self.spec.max_generators
-        region, pose, heading, slices = tracker.outlook()
-        slices = slices if shared else None
-        return Estimate(
-            self.origin,
-            tracker.stamp,
-            tracker.status,
-            tracker.epoch,
-            region,
-            limit,
-            pose,
-            heading,
-            slices,
-        )
 
     def _release(self, sensor: str, end: int, now: int) -> None:
         for stamps, values, doubt in self._intakes[sensor].release(end):
@@ -294,4 +278,5 @@ class Observer:
             stalled = self._tracker
             self._begin(now)
             self._tracker.resume(stalled)
-        self._latest = max(self._latest, now)
+        if now > self._latest:
+            self._latest = now

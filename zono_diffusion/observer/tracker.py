@@ -17,9 +17,11 @@ from zono_diffusion.observer.messages import (
     SENSOR,
     STAMP,
     Estimate,
+    Origin,
     ReadingBatch,
     Recent,
     Rows,
+    Slices,
     Status,
 )
 from zono_diffusion.observer.spec import NetworkSpec
@@ -53,7 +55,10 @@ class Tracker:
         self.watch = Watch(spec, name, self._members, health, self._updates.leans)
         self.watch.ignore(self._copies)
         self.lead = int(spec.estimator_type.looks_ahead)
+        self._is_tight = spec.is_tight
         self.tick = now // self._period
+        # The instant that `outlook` bounds.
+        self.stamp = (self.tick + self.lead) * self._period
         self.epoch = 0
         guaranteed = self._updates.estimator.guaranteed
         self._usual_status = Status.GUARANTEED if guaranteed else Status.PROBABILISTIC
@@ -72,11 +77,6 @@ class Tracker:
         self._unvouched = False
 
     @property
-    def stamp(self) -> int:
-        """The instant that `outlook` bounds."""
-        return (self.tick + self.lead) * self._period
-
-    @property
     def is_informed(self) -> bool:
         return self._belief is not None
 
@@ -87,7 +87,7 @@ class Tracker:
 
     @property
     def is_outside(self) -> bool:
-        return self._belief is not None and self._start.excludes(self.outlook().region)
+        return self._belief is not None and self._start.excludes(self.outlook()[0])
 
     @property
     def has_left(self) -> bool:
@@ -104,9 +104,18 @@ class Tracker:
     def outlook(self) -> Outlook:
         if self._belief:
             return self._updates.outlook(self._belief, self.stamp)
-        blank = self._blank(self.tick, Place(self.stamp))
-        outlook = self._updates.outlook(blank, self.stamp)
-        return outlook._replace(slices=None)
+        return self._updates.outlook(self._blank(self.tick, Place(self.stamp)), self.stamp)
+
+    def estimate(self, origin: Origin, shared: bool) -> Estimate:
+        """For the neighbours if `shared`, who can use more of it than users can."""
+        region, pose, heading = self.outlook()
+        belief, limit = self._belief, self._spec.max_generators
+        sliced = (
+            Slices(belief.state, belief.place) if shared and belief and self._is_tight else None
+        )
+        return Estimate(
+            origin, self.stamp, self.status, self.epoch, region, limit, pose, heading, sliced
+        )
 
     def file(self, sender: str, rows: Rows, span: tuple[int, int], now: int) -> None:
         """Raises BadMessageError for rows whose stamps are too doubtful for the budget."""
@@ -129,7 +138,7 @@ class Tracker:
         """A quick way through `file` for plain rows of this tick. Returns the other batches."""
         end = self.tick * self._period + self._spec.lookahead
         start, rest = end - self._period, []
-        page, slots = self.journal[self.tick], self.slots
+        page, slots = self.journal.pages[self.tick], self.slots
         usual = not self._copies and self.tick >= self.journal.first
         for batch in batches:
             keys, table, traits = batch.rows
@@ -147,7 +156,7 @@ class Tracker:
     def file_recent(self, sensor: str, recent: Recent) -> None:
         tick = self._spec.tick_of(max(recent.readings)[0])
         if self.journal.first <= tick <= self.tick + self._spec.history:
-            self.journal[tick].recent[sensor] = recent
+            self.journal.pages[tick].recent[sensor] = recent
 
     def hear_set(self, now: int) -> None:
         if self._belief is None:
@@ -162,7 +171,7 @@ class Tracker:
 
     def diffuse(self, sets: Mapping[str, Estimate]) -> None:
         """Merges the neighbours' sets, each carried forward from its stamp."""
-        self.journal[self.tick].offers.update(sets)
+        self.journal.pages[self.tick].offers.update(sets)
         try:
             self._belief = self._diffused(self.tick, self._belief)
         except ContradictionError as contradiction:
@@ -174,8 +183,9 @@ class Tracker:
     def next_tick(self) -> None:
         journal = self.journal
         if self._spec.faulty_nodes:
-            self.watch.judge(journal[self.tick].counts)
+            self.watch.judge(journal.pages[self.tick].counts)
         self.tick += 1
+        self.stamp += self._period
         if not self.tick % _TICKS_PER_SURVEY:
             self.watch.survey()
         journal.turn_to(self.tick, self._belief)
@@ -247,14 +257,14 @@ class Tracker:
             if self.odometer:
                 self._settle(self.odometer)
             for tick in range(journal.stale, self.tick):
-                journal[tick + 1].prior = self._diffused(tick, self._measured(tick))
+                journal.pages[tick + 1].prior = self._diffused(tick, self._measured(tick))
             journal.stale = self.tick + 1
         self._belief = self._measured(self.tick)
 
     def _settle(self, odometer: Odometer) -> None:
         """Marks the past ticks of which the odometry now tells more."""
         for tick in range(max(self._unsettled, self.journal.first), self.tick):
-            page, stamp = self.journal[tick], (tick + self.lead) * self._period
+            page, stamp = self.journal.pages[tick], (tick + self.lead) * self._period
             if not odometer.covers(max(stamp, page.reach or stamp)):
                 return
             if page.reach is not None or page.place not in (None, odometer.anchor(stamp, True)):
@@ -271,7 +281,7 @@ class Tracker:
         return self._updates.start(region or self._start.region(place), place)
 
     def _measured(self, tick: int) -> Belief | None:
-        page, updates = self.journal[tick], self._updates
+        page, updates = self.journal.pages[tick], self._updates
         if tick < self.journal.first:
             return None
         rows = page.merged() if page.blocks else self._no_rows
@@ -299,7 +309,7 @@ class Tracker:
         return measured if measured.place == end and not self.lead else updates.moved(measured, end)
 
     def _diffused(self, tick: int, belief: Belief | None) -> Belief | None:
-        page, updates = self.journal[tick], self._updates
+        page, updates = self.journal.pages[tick], self._updates
         if belief is None:
             if not page.offers:
                 return None

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from zono_diffusion.errors import ContradictionError
 from zono_diffusion.estimators.base import Readings
@@ -14,7 +14,7 @@ from zono_diffusion.models.speed_bound import SpeedBound
 from zono_diffusion.models.stamps import to_stamp, to_times
 from zono_diffusion.models.time_doubt import EXACT
 from zono_diffusion.observer.journal import Belief
-from zono_diffusion.observer.messages import PART, SENSOR, STAMP, Estimate, Recent, Rows, Slices
+from zono_diffusion.observer.messages import PART, SENSOR, STAMP, Estimate, Recent, Rows
 from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.sets.constraints import BEARING, KIND, widen
 from zono_diffusion.sets.nested import MISSED, Timing, Window
@@ -25,13 +25,8 @@ from zono_diffusion.sets.step import UNKNOWN_TURN, Stride
 _OWN_TIME = 0.15
 
 
-class Outlook(NamedTuple):
-    """What a belief says of the target at one instant."""
-
-    region: Region
-    pose: tuple[float, ...] | None = None
-    heading: tuple[float, float] | None = None
-    slices: Slices | None = None
+# What a belief says of the target at one instant: the set, the guess and the heading's arc.
+Outlook = tuple[Region, tuple[float, ...] | None, tuple[float, float] | None]
 
 
 def updates_for(spec: NetworkSpec) -> "Updates":
@@ -130,7 +125,7 @@ class Updates:
         region = self.estimator.region(belief.state)
         if belief.place.on_sample:
             region = self.carried(region, belief.place, Place(stamp))
-        return Outlook(region)
+        return region, None, None
 
     def _strides(self, rows: Rows, place: Place) -> list[Stride] | None:
         """None if the speed and a row's stamp say all."""
@@ -181,8 +176,8 @@ class PoseUpdates(Updates):
     def outlook(self, belief: Belief, stamp: int) -> Outlook:
         sets, place, _ = belief
         if self._by_stamp_alone:
-            view = sets.view()
-            return Outlook(view.region, tuple(view.point), None, Slices(sets, place))
+            region, guess = sets.positions()
+            return region, guess, None
         stride = self.course.to_sensor(place, stamp, EXACT, CENTRED)
         region, point, angle, middle, half = sets.view(stride)
         half += stride.turn
@@ -194,7 +189,7 @@ class PoseUpdates(Updates):
             angle = middle + max(min(off, 0.99 * half), -0.99 * half)
         if angle is not None and (heading or self._reports_yaw(place, stamp)):
             point.append(math.remainder(angle + stride.yaw, math.tau))
-        return Outlook(region, tuple(point), heading, Slices(sets, place))
+        return region, tuple(point), heading
 
     def _reports_yaw(self, place: Place, stamp: int) -> bool:
         if place.sample is None or not isinstance(self.course, Odometer):

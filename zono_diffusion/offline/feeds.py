@@ -8,7 +8,6 @@ from typing import Any
 
 from zono_diffusion.configuration.loader import Config
 from zono_diffusion.limits import MAX_TICKS
-from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.offline.frames import Frame
 from zono_diffusion.offline.recordings import read_recording
 from zono_diffusion.offline.replay import match_log
@@ -25,8 +24,6 @@ class Feed:
     start: int = 0
     about: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    # The network that these frames need offline, if not the configuration's.
-    spec: NetworkSpec | None = None
 
     def by_tick(self, targets: Iterable[str]) -> Iterator[tuple[Frame, ...]]:
         """Each tick's frames, in the order of the targets."""
@@ -50,4 +47,4 @@ def endless_feed(config: Config) -> Feed:
 def log_feed(config: Config, path: Path, columns: Sequence[str] = ()) -> Feed:
     replay = match_log(config, read_recording(path, config, columns))
     about = {"log": str(path), "notes": replay.notes}
-    return Feed(replay.frames, replay.ticks, replay.start, about, replay.notes, replay.spec)
+    return Feed(replay.frames, replay.ticks, replay.start, about, replay.notes)

@@ -22,9 +22,9 @@ def run_offline(
     config: Config, feed: Feed, recorder: Recorder, after_tick: Callable[[], None] = lambda: None
 ) -> dict[str, Any]:
     """Returns the summary. It is written also if the run is interrupted, marked incomplete."""
-    spec = feed.spec or config.spec
+    spec = config.spec
     networks = {target: Network(spec, config.faults, target) for target in config.targets}
-    health = {name: [net.health[name] for net in networks.values()] for name in config.spec.by_name}
+    health = {name: [net.health[name] for net in networks.values()] for name in spec.by_name}
     complete = False
     try:
         for frames in feed.by_tick(config.targets):

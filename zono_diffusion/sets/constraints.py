@@ -59,6 +59,11 @@ def yaws(lower: Floats, upper: Floats) -> Floats:
     return _rows(YAW, np.zeros(2), lower, upper)
 
 
+def affine_rows(values: Floats, terms: Floats) -> Floats:
+    """Rows of `(value - shift) * gain + constant`. `terms` stacks those three, each a table."""
+    return _kernels.rows_affine(values, terms)
+
+
 def widen(table: Floats, distance: Floats | list[float] | float) -> None:
     """Move both bounds of each row outward, in place."""
     table[..., LOWER] -= distance

@@ -120,6 +120,11 @@ class NestedSets:
         data, point, angle, middle, half = _kernels.sets_view(self._handle, stride)
         return View(self._kind(data), point, angle, middle, half)
 
+    def positions(self) -> tuple[Polytope, tuple[float, ...]]:
+        """The quick part of `view`: all positions, and the guess."""
+        data, point, _, _, _ = _kernels.sets_view(self._handle, None)
+        return self._kind(data), tuple(point)
+
     def with_budget(self, budget: int) -> "NestedSets":
         """Keeps only what holds at any level of the bucket."""
         return NestedSets(self._kind, _kernels.sets_rebudget(self._handle, budget))
@@ -144,12 +149,12 @@ class NestedSets:
         Up to `faulty` nodes may have sent anything. `leans` has SensorModel.lean by sensor, or
         None to keep it from the guess. It finds (stamp, sensor, standing) of each doubtful row.
         """
-        if self.is_empty:
+        if self._handle is None:
             return self
-        found = _kernels.sets_cut(
+        handle, findings = _kernels.sets_cut(
             self._handle, table, keys, *timing, faulty, leans or {}, list(windows)
         )
-        return NestedSets(self._kind, *found)
+        return NestedSets(self._kind, handle, findings)
 
     def intersected(
         self, others: Sequence["NestedSets | Polytope"], faulty: int = 0, guesses: bool = False
@@ -162,7 +167,7 @@ class NestedSets:
         handles = [
             (o if isinstance(o, NestedSets) else NestedSets.of(o, 0))._handle for o in others
         ]
-        if self.is_empty or None in handles:
+        if self._handle is None or None in handles:
             return NestedSets(self._kind, None)
         return NestedSets(self._kind, *_kernels.sets_merge(self._handle, handles, faulty, guesses))
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -125,7 +125,15 @@ class _Reader:
             if column.negated:
                 values[:, i] = 0.0 - values[:, i]
         names = [self._texts(field.name, batch) for field, _ in self._distinct_names]
-        keys, complete = zip(*names, strict=True), np.ones(len(batch), dtype=bool)
+        keys = list(zip(*names, strict=True))
+        groups = list(map(self._group_of.get, keys))
+        if None not in groups and None not in stamps:
+            self._groups.extend(cast("list[int]", groups))
+            self._lines.extend(lines)
+            self._stamps.extend(cast("list[int]", stamps))
+            self._values.frombytes(values.tobytes())
+            return
+        complete = np.ones(len(batch), dtype=bool)
         for row, (line, stamp, key) in enumerate(zip(lines, stamps, keys, strict=True)):
             if stamp is None or (key not in self._group_of and not self._add_group(key, line)):
                 self._incomplete.append(line)

@@ -227,7 +227,14 @@ class Table:
 
     def _rows(self) -> Iterator[Row]:
         width, last_title = len(self._titles), self._titles[-1]
+        delimiter = self.delimiter
         for number, line in self._lines:
+            # Nearly every row begins with its time, and is as wide as the header.
+            if line[:1].isdigit() and '"' not in line and delimiter != " ":
+                cells = list(map(str.strip, line.split(delimiter)))
+                if len(cells) == width and cells[0].casefold() != self._titles[0]:
+                    yield number, cells
+                    continue
             if line.lstrip(' "').startswith(_COMMENT_MARKS):
                 self.skipped["commented out"] += self._looks_like_data(line)
                 continue

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from itertools import chain, islice
+from operator import itemgetter
 
 from zono_diffusion.models.stamps import to_stamp
 from zono_diffusion.phrases import error_at, listed, near_match, quoted
@@ -142,6 +143,11 @@ class Selection:
         sparse = main and (len(shapes) > 1 or shapes[0][1] or main.title.startswith("/"))
         filled = main.position if main and sparse else None
         checks, watch = self._checks(), self._watch()
+        if not (checks or watch or sparse or self._conditions) and max(picks[0]) < self._width:
+            # The usual table: each row is one record, and needs no look.
+            pick_all = itemgetter(*picks[0], self._width)
+            yield from ((line, list(pick_all([*cells, "0"]))) for line, cells in rows)
+            return
         for count, (line, cells) in enumerate(rows):
             causes = (why for at, passes, why in self._conditions if not passes(cells[at]))
             ruled_out = next(causes, "") if self._conditions else ""

@@ -24,7 +24,6 @@ from zono_diffusion.observer.observer import Observer
 from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.ros.inputs.default_topics import (
     LOSSLESS,
-    reading_publishers,
     with_default_topics,
     with_played_doubt,
 )
@@ -38,8 +37,6 @@ from zono_diffusion.ros.inputs.types_and_frames import (
 from zono_diffusion.ros.runtime.process import every, parameter
 from zono_diffusion.ros.wire.flood_guard import Rationed
 from zono_diffusion.ros.wire.readings import decode_reading
-
-__all__ = ["DEFAULT_TOPICS", "attach_inputs", "check_inputs", "reading_publishers"]
 
 DEFAULT_TOPICS = "default_topics"
 _DEFAULT_TOPICS_HELP = "read the simulator's or the player's topics, not the configured ones"

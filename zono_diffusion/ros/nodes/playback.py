@@ -14,7 +14,7 @@ from zono_diffusion.errors import InputError
 from zono_diffusion.models.stamps import to_stamp
 from zono_diffusion.offline.feeds import Feed
 from zono_diffusion.offline.frames import Frame
-from zono_diffusion.ros.inputs.subscriptions import reading_publishers
+from zono_diffusion.ros.inputs.default_topics import reading_publishers
 from zono_diffusion.ros.outputs.readiness import Roll
 from zono_diffusion.ros.runtime.clock_timer import Alarm
 from zono_diffusion.ros.runtime.process import clock_now, every, parameter, read_config
