@@ -42,9 +42,9 @@ _MOST_CUTS = {2: 10_000, 3: 250}
 # A budget guards against spikes that the log did not have. Its first reading is worth this much
 # area, and so is each doubling.
 _BUDGET_BONUS = 1.04
-# A budget is spent if one reading less would take bounds this many times as wide. The next burst
-# may be longer, so one to spare is worth this much area.
-_CLIFF, _SPENT_PENALTY = 2, 1.3
+# A budget is spent if it would take bounds this many times as wide without this share of it. The
+# next burst may be longer, so having that to spare is worth this much area.
+_CLIFF, _SPARE, _SPENT_PENALTY = 2, 1 / 3, 1.3
 # Odometry makes the best guess smoother, which is worth this much area.
 _ODOMETRY_BONUS = 1.1
 # The area counts times this power of the share of the circle that the heading's arc covers.
@@ -62,7 +62,7 @@ class Trial:
     choice: Choice
     width: float  # between the bounds of the first channel
     folds_held: int
-    is_spent: bool  # whether the log's spikes use up the whole budget
+    is_spent: bool  # whether the log's spikes leave too little of the budget
     outcome: Outcome
 
     @property
@@ -238,7 +238,8 @@ class Search:
 def _is_spent(fit: Fit, tolerance: Tolerance) -> bool:
     if not (budget := tolerance.outliers.budget):
         return False
-    less = replace(tolerance, outliers=replace(tolerance.outliers, budget=budget - 1))
+    left = budget - max(round(_SPARE * budget), 1)
+    less = replace(tolerance, outliers=replace(tolerance.outliers, budget=left))
     return bool((fit.widths(less) > _CLIFF * fit.widths(tolerance)).any())
 
 
