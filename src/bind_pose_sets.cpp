@@ -236,25 +236,59 @@ Object sets_unpack(Arguments a) {
                    py::array(guess.data(), {guess.size()}));
 }
 
+// Takes the first angle, the width and the slack.
 template <typename Shape>
-Object sets_pack(Arguments a) {
+Object assembled(Arguments a, std::vector<Levels<Shape>> slices, const Floats& guess) {
   using Sets = PoseSets<Shape>;
   const std::int64_t first = py::to_integer(a[0]), width = py::to_integer(a[1]);
   Sets sets;
   sets.slack = py::to_double(a[2]);
-  sets.slices = py::from_list(a[3], [](PyObject* levels) {
-    return Levels<Shape>{py::from_list(levels, read_shape<Shape>)};
-  });
+  sets.slices = std::move(slices);
   require(first >= 0 && first < Sets::kTurn && width >= Sets::kFinest && Sets::kTurn % width == 0 &&
               sets.count() * width <= Sets::kTurn && sets.slack >= 0 && sets.slack <= kPi,
           "the slices do not fit a turn");
   sets.first = static_cast<int>(first), sets.width = static_cast<int>(width);
   using Guessed = Guess<Shape::kDimension>;
-  const Floats guess(a[4], 1);
-  require(guess.rows() == Guessed::kNumbers, "the guess has the wrong size");
+  require(guess.end() - guess.begin() == Guessed::kNumbers, "the guess has the wrong size");
   sets.guess = Guessed(guess.begin());
   sets.tidy();
   return sealed(std::move(sets));
+}
+
+template <typename Shape>
+Object sets_pack(Arguments a) {
+  const auto read_levels = [](PyObject* levels) {
+    return Levels<Shape>{py::from_list(levels, read_shape<Shape>)};
+  };
+  return assembled(a, py::from_list(a[3], read_levels), Floats(a[4], 1));
+}
+
+// As `Outlines` in sets/nested.py.
+Object polygons_outlines(Arguments a) {
+  const PoseSets<Polygon>& sets = opened<Polygon>(a[0]);
+  std::vector<Vec2> corners;
+  std::vector<long> sizes;
+  for (const auto& levels : sets.slices) {
+    const auto& vertices = levels.sets.empty() ? Polygon{}.vertices : levels.sets.back().vertices;
+    corners.insert(corners.end(), vertices.begin(), vertices.end());
+    sizes.push_back(static_cast<long>(vertices.size()));
+  }
+  const std::vector<double> guess = sets.guess.numbers();
+  return py::tuple(py::integer(sets.first), py::integer(sets.width), py::number(sets.slack),
+                   py::list(sizes, py::integer), write_points(corners),
+                   py::array(guess.data(), {guess.size(), 1}));
+}
+
+Object polygons_of_outlines(Arguments a) {
+  const std::vector<Vec2> corners = read_points<2>(Floats(a[4], 2));
+  std::vector<Levels<Polygon>> slices;
+  auto next = corners.begin();
+  for (const std::size_t size : py::from_list(a[3], read_count)) {
+    require(size <= static_cast<std::size_t>(corners.end() - next), "there are too few corners");
+    slices.emplace_back().sets.push_back({{next, next + size}});
+    next += size;
+  }
+  return assembled(a, std::move(slices), Floats(a[5], 2));
 }
 
 template <Object (*Flat)(Arguments), Object (*Solid)(Arguments)>
@@ -272,6 +306,8 @@ PyMethodDef pose_set_methods[] = {
     py::method<sets_start<Polyhedron>, 4>("polyhedra_start"),
     py::method<sets_pack<Polygon>, 5>("polygons_pack"),
     py::method<sets_pack<Polyhedron>, 5>("polyhedra_pack"),
+    py::method<polygons_outlines, 1>("polygons_outlines"),
+    py::method<polygons_of_outlines, 6>("polygons_of_outlines"),
     ZONO_EITHER(sets_rebudget, 2),
     ZONO_EITHER(sets_move, 5),
     ZONO_EITHER(sets_stride, 2),

@@ -2,6 +2,7 @@
 #define ZONO_MODULE
 #include "arrays.hpp"
 #include "cuts.hpp"
+#include "bytes.hpp"
 #include "json.hpp"
 #include "zonotope.hpp"
 
@@ -159,6 +160,7 @@ PyMethodDef methods[] = {
     py::method<zonotope_diffuse, 1>("zonotope_diffuse"),
     py::method<zonotope_reduce, 2>("zonotope_reduce"),
     py::method<zonotope_move, 3>("zonotope_move"),
+    py::method<doubles_at, 6>("doubles_at"),
     py::method<json_array, 2>("json_array"),
     {nullptr, nullptr, 0, nullptr},
 };

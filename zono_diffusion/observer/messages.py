@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -152,6 +151,7 @@ class Estimate:
     pose: tuple[float, ...] | None = None
     heading: tuple[float, float] | None = None
     slices: Slices | None = None
+    _zonotope: Zonotope | None = field(default=None, init=False, repr=False)
 
     @property
     def node(self) -> str:
@@ -161,9 +161,12 @@ class Estimate:
     def time(self) -> float:
         return to_seconds(self.stamp)
 
-    @cached_property
+    @property
     def zonotope(self) -> Zonotope:
-        return enclosing_zonotope(self.region, self.max_generators)
+        # Before Python 3.12, cached_property takes a lock, which costs as much as the work.
+        if self._zonotope is None:
+            self._zonotope = enclosing_zonotope(self.region, self.max_generators)
+        return self._zonotope
 
     @property
     def center(self) -> Floats:

@@ -55,13 +55,17 @@ class View(NamedTuple):
     half: float
 
 
-class Packed(NamedTuple):
-    """Slices side by side, in 4096ths of a turn, each `slack` radians wider on each side."""
+class Outlines(NamedTuple):
+    """Slices side by side, in 4096ths of a turn, each `slack` radians wider on each side.
+
+    Each takes its size in `corners` in turn, those of its outermost polygon. `guess` is a column.
+    """
 
     first: int
     width: int
     slack: float
-    outlines: list[Floats]
+    sizes: list[int]
+    corners: Floats
     guess: Floats
 
 
@@ -88,10 +92,9 @@ class NestedSets:
         return cls(Polyhedron, _kernels.polyhedra_start(polytope.faces, budget, speed, turning))
 
     @classmethod
-    def unpacked(cls, packed: Packed) -> "NestedSets":
+    def of_outlines(cls, outlines: Outlines) -> "NestedSets":
         """Raises ValueError unless the slices fit a turn."""
-        first, width, slack, outlines, guess = packed
-        return _rebuilt(Polygon, first, width, slack, [[outline] for outline in outlines], guess)
+        return cls(Polygon, _kernels.polygons_of_outlines(*outlines))
 
     def __reduce__(self) -> tuple[object, ...]:
         if self.is_empty:
@@ -110,11 +113,8 @@ class NestedSets:
         """Each slice's corners or faces, from the inside out."""
         return [] if self.is_empty else _kernels.sets_unpack(self._handle)[3]
 
-    def packed(self) -> Packed:
-        first, width, slack, slices, guess = _kernels.sets_unpack(self._handle)
-        return Packed(
-            first, width, slack, [s[-1] if s else _NOTHING[self._kind] for s in slices], guess
-        )
+    def outlines(self) -> Outlines:
+        return Outlines(*_kernels.polygons_outlines(self._handle))
 
     def view(self, stride: Stride | None = None) -> View:
         data, point, angle, middle, half = _kernels.sets_view(self._handle, stride)

@@ -1,7 +1,6 @@
 """Convex polygons. src/polygon.cpp has the algorithms."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,7 +33,7 @@ class Polygon:
     def outline(self) -> "Polygon":
         return self
 
-    @cached_property
+    @property
     def area(self) -> float:
         return _kernels.polygon_measures(self.vertices)[0]
 

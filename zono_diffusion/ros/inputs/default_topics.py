@@ -20,9 +20,8 @@ from zono_diffusion.decoding.stream import ODOMETRY, ODOMETRY_TYPE
 from zono_diffusion.models.time_doubt import TimeDoubt
 from zono_diffusion.offline.frames import Frame
 from zono_diffusion.ros.inputs.types_and_frames import message_class
-from zono_diffusion.ros.wire.cdr import Writer
 from zono_diffusion.ros.wire.conversion import time_message
-from zono_diffusion.sets.arrays import Floats
+from zono_diffusion.ros.wire.readings import encode_reading
 
 LOSSLESS = QoSProfile(depth=200)
 # A Reading has no field for the doubt about its time, so a player puts it in place of the frame.
@@ -61,8 +60,9 @@ def reading_publishers(node: Node, config: Config, target: str) -> Callable[[Fra
                 _set_pose(odometry.pose.pose, *row)
                 outlets[ODOMETRY].publish(odometry)
         for name, series in frame.readings.items():
-            for stamp, values in zip(series.stamps.tolist(), series.values, strict=True):
-                outlets[name].publish(_reading(stamp + offset, values, series.doubt))
+            doubt = "doubt {} {}".format(*series.doubt) if series.doubt else ""
+            for row, stamp in enumerate(series.stamps.tolist()):
+                outlets[name].publish(encode_reading(stamp + offset, series.values[row], doubt))
 
     return publish
 
@@ -74,11 +74,3 @@ def _set_pose(pose: Any, x: float, y: float, yaw: float = math.nan) -> None:
     turn.z, turn.w = (0.0, 0.0) if math.isnan(yaw) else (math.sin(yaw / 2), math.cos(yaw / 2))
     if yaw == 0:
         turn.w = -1.0
-
-
-def _reading(stamp: int, values: Floats, doubt: TimeDoubt) -> bytes:
-    writer = Writer()
-    writer.stamp(stamp)
-    writer.text(f"doubt {doubt.early} {doubt.late}" if doubt else "")
-    writer.array("d", values)
-    return bytes(writer)

@@ -35,8 +35,8 @@ class Probe(Node):
 
     def _take(self, what: str, data: bytes) -> None:
         """Both kinds of message begin with their stamp."""
-        reader = Reader(data)
-        self._note(what, reader.integer("i") * 10**9 + reader.integer("I"))
+        seconds, nanoseconds = Reader(data).fields("iI")
+        self._note(what, seconds * 10**9 + nanoseconds)
 
     def _take_transforms(self, message: TFMessage) -> None:
         for transform in message.transforms:

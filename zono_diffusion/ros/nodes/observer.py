@@ -37,7 +37,7 @@ from zono_diffusion.ros.runtime.process import (
 )
 from zono_diffusion.ros.wire import qos
 from zono_diffusion.ros.wire.conversion import Decoder
-from zono_diffusion.ros.wire.links import Ear, Link, RemoteLink, Topic
+from zono_diffusion.ros.wire.links import Ear, RemoteLink, Topic
 from zono_diffusion.ros.wire.topics import MEASUREMENTS, SHARED, SLICES
 
 _NODE_HELP = "the node of the configuration to run, or a list of them"
@@ -111,7 +111,7 @@ class ObserverNode(Node):
         readings = Topic(Measurements, topic_of(sender, target, MEASUREMENTS), decoder.batch)
         sets = Topic(Zonotope, topic_of(sender, target, SHARED), decoder.estimate)
         for topic, round_ in (readings, rounds[MEASUREMENTS]), (sets, rounds[SHARED]):
-            if self.group.join(self.resolve_topic_name(topic.name), Link(sender, ear)):
+            if self.group.join(self.resolve_topic_name(topic.name), self._stations[target]):
                 continue
             self._subscribe(sender, ear, topic, partial(round_.completed_by, sender))
             if topic is sets and self._spec.shares_slices:

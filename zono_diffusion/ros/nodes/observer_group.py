@@ -12,11 +12,11 @@ from typing import Any
 from rclpy.node import Node
 
 from zono_diffusion.models.stamps import to_stamp
+from zono_diffusion.observer.messages import NeighbourMessage
 from zono_diffusion.observer.observer import Observer
 from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.ros.outputs.publishers import Outputs
 from zono_diffusion.ros.runtime.clock_timer import Alarm
-from zono_diffusion.ros.wire.links import Link
 
 # More inputs than this for one observer between two alarms are a flood, behind which the alarm
 # may never ring.
@@ -49,6 +49,8 @@ class Station:
     def __init__(self, outputs: Outputs, create: Callable[[int], Observer]) -> None:
         self.outputs, self._create = outputs, create
         self.rounds: defaultdict[str, Round] = defaultdict(Round)
+        # From the neighbours in this process.
+        self.mail: list[NeighbourMessage] = []
         # A reading that comes before this cannot end the wait for the sensors.
         self.needs_readings_from: float = 0
 
@@ -66,7 +68,7 @@ class Group:
         self._early = spec.lookahead + to_stamp(2 * spec.clock_skew)
         self._early += spec.period_ns * bool(node.get_parameter("use_sim_time").value)
         self._stations: list[Station] = []
-        self._links: dict[str, list[Link]] = {}
+        self._listeners: dict[str, list[Station]] = {}
         self._put_aside: deque[tuple[int, Callable[[Any], None], Any]] = deque()
         # Those that have had an input since they last advanced, in that order.
         self._stirred: dict[Station, None] = {}
@@ -77,13 +79,13 @@ class Group:
     def add(self, station: Station) -> None:
         self._stations.append(station)
         for topic in station.outputs.shared_topics:
-            self._links.setdefault(topic, [])
+            self._listeners.setdefault(topic, [])
 
-    def join(self, topic: str, link: Link) -> bool:
+    def join(self, topic: str, station: Station) -> bool:
         """False if no node of this process publishes on this resolved name."""
-        if topic in self._links:
-            self._links[topic].append(link)
-        return topic in self._links
+        if topic in self._listeners:
+            self._listeners[topic].append(station)
+        return topic in self._listeners
 
     def now(self) -> int | None:
         """None until the clock starts, which starts the observers.
@@ -173,11 +175,15 @@ class Group:
                 self._step(station, now, expired)
 
     def _step(self, station: Station, now: int, expired: int) -> None:
+        if station.mail:
+            mail, station.mail = station.mail, []
+            station.observer.receive_all(mail, now)
         outbox = station.observer.advance(now, expired)
         for message in outbox.shared:
             station.needs_readings_from = math.inf
-            for link in self._links[station.outputs.share(message)]:
-                link.deliver(message, now)
+            for listener in self._listeners[station.outputs.share(message)]:
+                listener.mail.append(message)
+                self._stirred[listener] = None
         for estimate in outbox.published:
             station.outputs.publish(estimate, station.observer)
             self._begin_tick(station, estimate.stamp - self._lead + self._period)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -32,8 +31,7 @@ def encode_pose_set(estimate: Estimate) -> bytes:
     writer.stamp(estimate.stamp)
     writer.text(estimate.origin.frame)
     writer.array("d", np.array(estimate.pose or ()))
-    for angle in estimate.heading or _UNKNOWN:
-        writer.number(angle)
+    writer.fields("dd", *(estimate.heading or _UNKNOWN))
     return bytes(writer) + encode_estimate(estimate)[_PREAMBLE:]
 
 
@@ -42,12 +40,13 @@ def decode_pose_set(decoder: Decoder, data: bytes) -> Estimate:
     reader = Reader(data)
     reader.stamp()
     reader.text()
-    pose, low, high = reader.array("d"), reader.number(), reader.number()
+    pose, (low, high) = reader.array("d"), reader.fields("dd")
     estimate = decoder.estimate(data[:_PREAMBLE] + data[_PREAMBLE + len(reader.consumed()) :])
     if len(pose) and not estimate.region.dimension <= len(pose) <= 3:
         raise BadMessageError("wrong size")
     guess = tuple(pose.tolist())
     if not (sum(map(abs, guess)) <= _LARGEST and abs(low) <= math.pi and low <= high):
         raise BadMessageError("not finite")
-    heading = (low, high) if high - low < math.tau else None
-    return replace(estimate, pose=guess or None, heading=heading)
+    estimate.pose = guess or None
+    estimate.heading = (low, high) if high - low < math.tau else None
+    return estimate

@@ -3,7 +3,6 @@
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 from itertools import count
 from typing import Any
@@ -187,7 +186,8 @@ class RecorderNode(Node):
         self._published[key[0]] += 1
         self._lateness.add(heard_at - tick * period)
         self._add_frames(tick)
-        self._recorder.add_estimate(replace(estimate, stamp=stamp))
+        estimate.stamp = stamp
+        self._recorder.add_estimate(estimate)
 
     def _add_frames(self, last: int) -> None:
         while self._recorder.ticks <= last and (frames := next(self._frames, None)):

@@ -4,23 +4,30 @@ The generated deserializer allocates whatever length a message claims, before it
 This reader never goes past the bytes that it was given, and it reads straight into arrays.
 """
 
+import re
 import struct
+import sys
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from zono_diffusion._kernels import doubles_at
 from zono_diffusion.errors import BadMessageError
 from zono_diffusion.models.stamps import NANOSECONDS
+from zono_diffusion.sets.arrays import Floats
 
 _LITTLE_ENDIAN, _BIG_ENDIAN = b"\x00\x01", b"\x00\x00"
 # Alignment counts from the end of this preamble.
 _PREAMBLE = 4
 _LONGEST_TEXT = 4096
-_SCALARS = {order: {code: struct.Struct(order + code) for code in "BHIi"} for order in "<>"}
+_NATIVE = "<" if sys.byteorder == "little" else ">"
+# A set that no reading bounds can grow this far before its node drops it.
+_LARGEST = 1e30
 _ELEMENTS = {order: {code: np.dtype(order + code) for code in "BHqd"} for order in "<>"}
-# The arguments of np.frombuffer: the bytes, the type, the count and the offset.
-Doubles = tuple[bytes, np.dtype[Any], int, int]
+# Where some doubles begin, and how many there are.
+Span = tuple[int, int]
 
 
 class Reader:
@@ -29,28 +36,24 @@ class Reader:
     def __init__(self, data: bytes) -> None:
         if not data.startswith((_LITTLE_ENDIAN, _BIG_ENDIAN)):
             raise BadMessageError("malformed")
-        order = "<" if data[1] else ">"
-        self._scalars, self._elements = _SCALARS[order], _ELEMENTS[order]
+        self._order = "<" if data[1] else ">"
         self._data, self._at = data, _PREAMBLE
 
-    def integer(self, code: str) -> int:
-        scalar = self._scalars[code]
-        start = self._at + (_PREAMBLE - self._at) % scalar.size
-        self._at = start + scalar.size
+    def fields(self, codes: str) -> tuple[Any, ...]:
+        layout = _layout(self._order, self._at % 8, codes)
         try:
-            value: int = scalar.unpack_from(self._data, start)[0]
+            values = layout.unpack_from(self._data, self._at)
         except struct.error:
             raise BadMessageError("malformed") from None
+        self._at += layout.size
+        return values
+
+    def integer(self, code: str) -> int:
+        value: int = self.fields(code)[0]
         return value
 
-    def number(self) -> float:
-        return float(np.frombuffer(self._data, self._elements["d"], 1, self._take(8, 1))[0])
-
     def stamp(self) -> int:
-        seconds, nanoseconds = self.integer("i"), self.integer("I")
-        if nanoseconds >= NANOSECONDS:
-            raise BadMessageError("malformed")
-        return seconds * NANOSECONDS + nanoseconds
+        return joined_stamp(*self.fields("iI"))
 
     def text(self) -> str:
         size = self.integer("I")
@@ -71,25 +74,35 @@ class Reader:
 
     def array(self, code: str) -> NDArray[Any]:
         """A view of the message, which is neither aligned nor writable."""
-        element, count = self._elements[code], self.integer("I")
+        element, count = _ELEMENTS[self._order][code], self.integer("I")
         start = self._take(element.itemsize, count) if count else 0
         return np.frombuffer(self._data, element, count, start)
 
-    def doubles(self, arrays: int) -> list[Doubles]:
+    def spans(self, arrays: int) -> list[Span]:
         """Passes over several arrays of doubles, most of which a caller has no use for."""
         data, at, found = self._data, self._at, []
-        length, element = self._scalars["I"].unpack_from, self._elements["d"]
+        length = _layout(self._order, _PREAMBLE, "I").unpack_from
         for _ in range(arrays):
             at += -at % 4 + 4
             count = length(data, at - 4)[0] if at <= len(data) else 0
             if count:
                 at += (_PREAMBLE - at) % 8
-            found.append((data, element, count, at))
+            found.append((at, count))
             at += 8 * count
         if at > len(data):
             raise BadMessageError("malformed")
         self._at = at
         return found
+
+    def matrix(self, span: Span, width: int, least: int, most: int) -> Floats:
+        """Of between `least` and `most` rows."""
+        rows, rest = divmod(span[1], width)
+        if rest or not least <= rows <= most:
+            raise BadMessageError("wrong size")
+        values = doubles_at(self._data, span[0], rows, width, self._order != _NATIVE, _LARGEST)
+        if values is None:
+            raise BadMessageError("not finite")
+        return values
 
     def _take(self, size: int, count: int) -> int:
         start = self._at + (_PREAMBLE - self._at) % size
@@ -113,25 +126,40 @@ class Writer:
     def repeat(self, written: bytes) -> None:
         self._data += written
 
-    def integer(self, code: str, value: int) -> None:
-        scalar = _SCALARS["<"][code]
-        self._put(scalar.size, scalar.pack(value))
+    def fields(self, codes: str, *values: float) -> None:
+        self._data += _layout("<", len(self._data) % 8, codes).pack(*values)
 
-    def number(self, value: float) -> None:
-        self._put(8, struct.pack("<d", value))
+    def integer(self, code: str, value: int) -> None:
+        self.fields(code, value)
 
     def stamp(self, stamp: int) -> None:
-        self._put(4, struct.pack("<iI", *divmod(stamp, NANOSECONDS)))
+        self.fields("iI", *divmod(stamp, NANOSECONDS))
 
     def text(self, text: str) -> None:
         encoded = text.encode() + b"\0"
-        self._put(4, len(encoded).to_bytes(4, "little") + encoded)
+        self.fields("I", len(encoded))
+        self._data += encoded
 
     def array(self, code: str, values: NDArray[Any]) -> None:
-        self.integer("I", values.size)
-        if values.size:
-            element = _ELEMENTS["<"][code]
-            self._put(element.itemsize, values.astype(element, copy=False).tobytes())
+        data, count = self._data, values.size
+        # Fields of no length align what follows.
+        data += _layout("<", len(data) % 8, f"I0{code}" if count else "I").pack(count)
+        if count:
+            data += values.astype(_ELEMENTS["<"][code], copy=False).tobytes()
 
-    def _put(self, alignment: int, data: bytes) -> None:
-        self._data += bytes((_PREAMBLE - len(self._data)) % alignment) + data
+
+def joined_stamp(seconds: int, nanoseconds: int) -> int:
+    if nanoseconds >= NANOSECONDS:
+        raise BadMessageError("malformed")
+    return seconds * NANOSECONDS + nanoseconds
+
+
+@cache
+def _layout(order: str, start: int, codes: str) -> struct.Struct:
+    """Of fields that begin so far into a message, each on a multiple of its size."""
+    padded, at = order, start - _PREAMBLE
+    for code in re.findall(r"0?\D", codes):
+        padding = -at % struct.calcsize(order + code[-1])
+        padded += "x" * padding + code
+        at += padding + struct.calcsize(order + code)
+    return struct.Struct(padded)

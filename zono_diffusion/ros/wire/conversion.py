@@ -26,11 +26,11 @@ from zono_diffusion.observer.messages import (
     Status,
 )
 from zono_diffusion.observer.spec import NetworkSpec
-from zono_diffusion.ros.wire.cdr import Doubles, Reader, Writer
+from zono_diffusion.ros.wire.cdr import Reader, Writer, joined_stamp
 from zono_diffusion.ros.wire.row_traits import DOUBT, OFFSET, gathered, spelled_out
 from zono_diffusion.sets.arrays import Floats, all_usable
 from zono_diffusion.sets.constraints import BEARING, KIND, LOWER, STRIP, UPPER, VECTOR, YAW
-from zono_diffusion.sets.nested import NestedSets, Packed
+from zono_diffusion.sets.nested import NestedSets, Outlines
 from zono_diffusion.sets.polygon import Polygon
 from zono_diffusion.sets.polyhedron import BOX_NORMALS, Polyhedron
 from zono_diffusion.sets.region import Region
@@ -38,12 +38,9 @@ from zono_diffusion.sets.zonotope import Zonotope
 
 _CODES = {Status.GUARANTEED: 1, Status.RECOVERING: 2, Status.PROBABILISTIC: 3}
 _STATUSES = {code: status for status, code in _CODES.items()}
-_NOTHING = np.empty(0)
-# A set that no reading bounds can grow this far before its node drops it.
-_LARGEST_SET = 1e30
 _LATEST_STAMP = 2**31 * NANOSECONDS
 _MOST_FACES = 128
-_MOST_SLICES = 256
+_MOST_SLICES, _MOST_GUESS_NUMBERS = 256, 64
 _FRAME, _TRACKED = 1, 2
 _STAMP_BYTES = 8
 _UNIT_TOLERANCE = 1e-9
@@ -72,12 +69,16 @@ def header_message(stamp: int, frame: str) -> Header:
 
 def encode_estimate(estimate: Estimate) -> bytes:
     writer, region = _begun(estimate.origin, estimate.stamp), estimate.region
-    writer.integer("B", _CODES[estimate.status])
-    writer.stamp(estimate.epoch)
-    writer.integer("H", region.dimension)
-    solid = (region.faces, region.vertices) if isinstance(region, Polyhedron) else (_NOTHING,) * 2
-    for values in estimate.center, estimate.zonotope.generators, estimate.polygon, *solid:
+    epoch = divmod(estimate.epoch, NANOSECONDS)
+    writer.fields("BiIH", _CODES[estimate.status], *epoch, region.dimension)
+    zonotope = estimate.zonotope
+    for values in zonotope.center, zonotope.generators, region.outline.vertices:
         writer.array("d", values)
+    if isinstance(region, Polyhedron):
+        writer.array("d", region.faces)
+        writer.array("d", region.vertices)
+    else:
+        writer.fields("II", 0, 0)
     return bytes(writer)
 
 
@@ -86,17 +87,14 @@ def encode_slices(estimate: Estimate) -> bytes | None:
     if estimate.slices is None:
         return None
     writer, (sets, place) = _begun(estimate.origin, estimate.stamp), estimate.slices
-    first, width, slack, outlines, guess = sets.packed()
+    first, width, slack, sizes, corners, guess = sets.outlines()
     writer.stamp(estimate.epoch)
     writer.stamp(place.stamp)
-    writer.integer("B", _FRAME * (place.sample is not None) + _TRACKED * place.on_sample)
-    writer.stamp(place.sample or 0)
-    writer.integer("H", first)
-    writer.integer("H", width)
-    writer.number(slack)
-    writer.array("H", np.array([len(outline) for outline in outlines]))
-    for values in np.concatenate(outlines), guess:
-        writer.array("d", values)
+    basis = _FRAME * (place.sample is not None) + _TRACKED * place.on_sample
+    writer.fields("BiIHHd", basis, *divmod(place.sample or 0, NANOSECONDS), first, width, slack)
+    writer.array("H", np.array(sizes))
+    writer.array("d", corners)
+    writer.array("d", guess)
     return bytes(writer)
 
 
@@ -143,20 +141,21 @@ class Decoder:
 
     def estimate(self, data: bytes) -> Estimate:
         reader, origin, stamp = self._opened(data)
-        status, epoch = _STATUSES.get(reader.integer("B")), reader.stamp()
+        code, seconds, nanoseconds, dimension = reader.fields("BiIH")
+        status, epoch = _STATUSES.get(code), joined_stamp(seconds, nanoseconds)
         if status is None:
             raise BadMessageError("unknown status")
-        self._check_dimension(reader)
-        center, generators, outline, faces, _ = reader.doubles(5)
+        self._check_dimension(dimension)
+        center, generators, outline, faces, _ = reader.spans(5)
         region: Region
         if issubclass(self._region_type, Polygon):
-            region = Polygon.hull(_matrix(outline, 2, 1, limits.MAX_VERTICES))
+            region = Polygon.hull(reader.matrix(outline, 2, 1, limits.MAX_VERTICES))
         elif issubclass(self._region_type, Polyhedron):
-            region = _solid(_matrix(faces, 4, len(BOX_NORMALS), _MOST_FACES))
+            region = _solid(reader.matrix(faces, 4, len(BOX_NORMALS), _MOST_FACES))
         else:
-            region = Zonotope(
-                _matrix(center, self._dimension, 1, 1)[0],
-                _matrix(generators, self._dimension, 0, len(data)),
+            middle = reader.matrix(center, dimension, 1, 1)[0]
+            region = Zonotope.of_kernel(
+                (middle, reader.matrix(generators, dimension, 0, len(data)))
             )
         held, self._slices = self._slices, None
         fits = held and held[1] == epoch and 0 <= stamp - held[0] <= self._spec.period_ns
@@ -167,18 +166,21 @@ class Decoder:
     def slices(self, data: bytes) -> None:
         """Keeps them for the next set. Two topics keep no order, so that may be a tick on."""
         reader, _, stamp = self._opened(data)
-        epoch, instant, basis = reader.stamp(), reader.stamp(), reader.integer("B")
-        sample, first, width = reader.stamp(), reader.integer("H"), reader.integer("H")
-        slack, sizes = reader.number(), reader.array("H").astype(np.int64)
-        numbers, guess = reader.doubles(2)
-        if not 0 < len(sizes) <= _MOST_SLICES or sizes.max() > limits.MAX_VERTICES:
+        *times, basis, seconds, nanoseconds, first, width, slack = reader.fields("iIiIBiIHHd")
+        epoch, instant = joined_stamp(*times[:2]), joined_stamp(*times[2:])
+        sizes = reader.array("H")[: _MOST_SLICES + 1].tolist()
+        if not 0 < len(sizes) <= _MOST_SLICES or max(sizes) > limits.MAX_VERTICES:
             raise BadMessageError("wrong size")
-        corners = _matrix(numbers, 2, max(sizes.sum(), 1), sizes.sum())
+        (numbers, guess), count = reader.spans(2), sum(sizes)
+        arrays = (
+            reader.matrix(numbers, 2, max(count, 1), count),
+            reader.matrix(guess, 1, 0, _MOST_GUESS_NUMBERS),
+        )
         try:
-            outlines = np.split(corners, sizes.cumsum()[:-1])
-            sets = NestedSets.unpacked(Packed(first, width, slack, outlines, _numbers(guess)))
+            sets = NestedSets.of_outlines(Outlines(first, width, slack, sizes, *arrays))
         except ValueError:
             raise BadMessageError("the slices do not fit a turn") from None
+        sample = joined_stamp(seconds, nanoseconds)
         if instant > stamp or basis > _FRAME + _TRACKED:
             raise BadMessageError("malformed")
         place = Place(instant, sample if basis & _FRAME else None, bool(basis & _TRACKED))
@@ -186,7 +188,7 @@ class Decoder:
 
     def batch(self, data: bytes) -> ReadingBatch:
         reader, origin, stamp = self._opened(data)
-        self._check_dimension(reader)
+        self._check_dimension(reader.integer("H"))
         *columns, vectors = (reader.array(code) for code in "qHHBddd")
         count = len(columns[0])
         # Each reading can have two rows that describe it.
@@ -223,23 +225,9 @@ class Decoder:
         self._known = reader.consumed()[_STAMP_BYTES:], origin
         return reader, origin, stamp
 
-    def _check_dimension(self, reader: Reader) -> None:
-        if reader.integer("H") != self._dimension:
+    def _check_dimension(self, dimension: int) -> None:
+        if dimension != self._dimension:
             raise BadMessageError("wrong dimension")
-
-
-def _numbers(doubles: Doubles) -> Floats:
-    return np.frombuffer(*doubles).astype(np.float64)
-
-
-def _matrix(doubles: Doubles, width: int, least: int, most: int) -> Floats:
-    rows, rest = divmod(doubles[2], width)
-    if rest or not least <= rows <= most:
-        raise BadMessageError("wrong size")
-    values = _numbers(doubles)
-    if not sum(map(abs, values.tolist())) <= _LARGEST_SET * len(values):
-        raise BadMessageError("not finite")
-    return values.reshape(rows, width)
 
 
 def _solid(faces: Floats) -> Polyhedron:

@@ -1,4 +1,4 @@
-"""How a node hears its neighbours: over DDS, or directly where they share its process."""
+"""How a node hears its neighbours in other processes."""
 
 from collections.abc import Callable
 from functools import partial
@@ -27,30 +27,17 @@ class Ear(NamedTuple):
     skip: Callable[[str, object], None]
 
 
-class Link:
-    """A node's end of one topic of one neighbour."""
-
-    def __init__(self, sender: str, ear: Ear) -> None:
-        self._sender, self._ear = sender, ear
-
-    def deliver(self, message: NeighbourMessage, now: int) -> None:
-        if message.origin.sender != self._sender:
-            self._ear.skip(self._sender, "the sender is not the topic's")
-        else:
-            self._ear.receive(message, now)
-
-
 class Topic(NamedTuple):
     kind: type
     name: str
     decode: Callable[[bytes], NeighbourMessage | None]
 
 
-class RemoteLink(Link):
-    """Takes any bytes at any rate, and counts what it cannot use."""
+class RemoteLink:
+    """A node's end of one topic of one neighbour. It takes any bytes at any rate."""
 
     def __init__(self, sender: str, ear: Ear, node: Node, topic: Topic, spec: NetworkSpec) -> None:
-        super().__init__(sender, ear)
+        self._sender, self._ear = sender, ear
         self._topic, self._span = topic, spec.history * spec.period_ns
         subscribe = partial(
             node.create_subscription, topic.kind, topic.name, self._on_data, qos.LINK, raw=True
@@ -64,11 +51,13 @@ class RemoteLink(Link):
             if not self.subscription.admits(now // self._span, 1 + len(data) // _BYTES_PER_MESSAGE):
                 raise BadMessageError("flooding")
             message = self._decoded(data)
+            if message is not None and message.origin.sender != self._sender:
+                raise BadMessageError("the sender is not the topic's")
         except BadMessageError as cause:
             self._ear.skip(self._sender, cause)
         else:
             if message is not None:
-                self.deliver(message, now)
+                self._ear.receive(message, now)
 
     def _decoded(self, data: bytes) -> NeighbourMessage | None:
         try:

@@ -23,10 +23,10 @@ class Reading(NamedTuple):
     values: Floats
 
 
-def encode_reading(stamp: int, values: Floats) -> bytes:
+def encode_reading(stamp: int, values: Floats, frame: str = "") -> bytes:
     writer = Writer()
     writer.stamp(stamp)
-    writer.text("")
+    writer.text(frame)
     writer.array("d", values)
     return bytes(writer)
 
@@ -34,5 +34,5 @@ def encode_reading(stamp: int, values: Floats) -> bytes:
 def decode_reading(data: bytes) -> Reading:
     """Raises BadMessageError."""
     reader = Reader(data)
-    header = _Header(_Time(reader.integer("i"), reader.integer("I")), reader.text())
+    header = _Header(_Time(*reader.fields("iI")), reader.text())
     return Reading(header, reader.array("d"))
