@@ -21,6 +21,8 @@ _DATASHEET = "or give datasheet values with --error and --speed"
 _ODD_SCALE, _FEW_READINGS = 0.2, 50
 # In typical errors: a reading this far off is no measurement of the distance.
 _GROSS = 10
+# In typical errors: a line that moves this much without a part of the log is not settled.
+_UNSETTLED = 0.3
 # A value that stands for "not heard" is known by this many repeats. No budget covers this share.
 _LEAST_REPEATS, _MOST_PLACEHOLDERS = 5, 0.05
 # An anchor's errors, in those of the median anchor.
@@ -104,6 +106,11 @@ def _anchors(channel: Channel) -> Iterator[str]:
     line, names = channel.line, channel.sensors
     if abs(line.scale - 1) > _ODD_SCALE:
         yield f"a scale of {line.scale:.3g} is unusual; check the units and the anchors"
+    if channel.line_doubt > _UNSETTLED * typical_size(channel.errors):
+        yield (
+            f"parts of the drive disagree on the scale and the biases by {channel.line_doubt:.2g} "
+            "m, so the bounds may not hold where it did not go; drive over the whole site"
+        )
     errors = {name: channel.errors[channel.samples.anchors == i] for name, i in names.items()}
     sizes = {name: typical_size(e) for name, e in errors.items() if len(e) >= _FEW_READINGS}
     usual = float(np.median(list(sizes.values()))) if sizes else 0.0

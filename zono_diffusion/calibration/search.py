@@ -50,7 +50,8 @@ _ODOMETRY_BONUS = 1.1
 # The area counts times this power of the share of the circle that the heading's arc covers.
 _ARC_POWER = 0.25
 # Bounds on means are one more assumption, and one without a budget, so they must gain this much.
-_MEANS_PENALTY = 1.1
+# Without odometry they gain little but from errors that last, which differ from place to place.
+_MEANS_PENALTY, _UNAIDED_MEANS_PENALTY = 1.1, 1.3
 
 COLUMNS = "outlier budget", "odometry", "also", "width", "folds", "inside", "restarts", "area, m2"
 
@@ -86,8 +87,11 @@ class Trial:
         budget, outcome = self.proposal.tolerance.outliers.budget, self.outcome
         bonus = _BUDGET_BONUS ** math.log2(2 * budget) if budget else 1.0
         bonus /= _SPENT_PENALTY if self.is_spent else 1
-        bonus *= 1 if self.choice.use is OdometryUse.NONE else _ODOMETRY_BONUS
-        bonus /= (_MEANS_PENALTY if self.choice.means else 1) * outcome.arc_share**_ARC_POWER
+        is_aided = self.choice.use is not OdometryUse.NONE
+        bonus *= _ODOMETRY_BONUS if is_aided else 1
+        if self.choice.means:
+            bonus /= _MEANS_PENALTY if is_aided else _UNAIDED_MEANS_PENALTY
+        bonus /= outcome.arc_share**_ARC_POWER
         return -outcome.containment, outcome.recoveries, outcome.median_area / bonus
 
     def beats(self, other: "Trial") -> bool:

@@ -13,6 +13,7 @@ from zono_diffusion.calibration.bounds.ranges import (
     bias_doubt,
     fit_line,
     fit_spread,
+    line_doubt,
     independent_count,
     typical_size,
 )
@@ -46,7 +47,8 @@ class Channel:
     errors: Floats
     line: Line
     slack: Floats  # by sensor number, for a bias that few readings leave open
-    doubt: float  # the deviation that a fitted path's own error adds
+    doubt: float  # the deviation that the errors of a fitted path and line add
+    line_doubt: float = 0.0  # the line's part of that
     # The errors are sizes, and one bound serves both sides.
     symmetric: bool = False
 
@@ -134,7 +136,9 @@ def _ranges(evidence: Evidence, names: list[str], doubt: PathDoubt) -> Channel:
     ranges = evidence.select(rows).ranges()
     line = fit_line(ranges)
     errors, slack = line.errors(ranges), bias_doubt(ranges, line)
-    return Channel("range", "m", sensors, rows, ranges, errors, line, slack, doubt.hidden)
+    unsettled = line_doubt(ranges, line)
+    both = math.hypot(doubt.hidden, unsettled)
+    return Channel("range", "m", sensors, rows, ranges, errors, line, slack, both, unsettled)
 
 
 def _plain(

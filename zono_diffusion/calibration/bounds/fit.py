@@ -24,7 +24,7 @@ from zono_diffusion.sets.arrays import Floats
 _SPEED_MARGIN = 1.15
 # With odometry the speed bound serves only across gaps, so a wide margin costs little.
 _SPEED_MARGIN_WITH_ODOMETRY = 1.3
-# A reading's bounds allow for this many deviations of a fitted path's hidden error.
+# A reading's bounds allow for this many deviations of the hidden error of a fitted path or line.
 _HIDDEN_SIGMAS = 3
 # What hardly shows in the residuals at all gets this many of the path's deviations in full.
 _LASTING_SIGMAS = 2
@@ -110,7 +110,7 @@ class Fit:
         return self.given_speed or margin * self.top_speed
 
     def multiples(self, tolerance: Tolerance) -> Floats:
-        """A fitted path's own error adds to a bound as independent errors add."""
+        """The error of a fitted path or line adds to a bound as independent errors add."""
         doubts = np.array(
             [[channel.doubt / size for size in channel.sizes] for channel in self.channels]
         )

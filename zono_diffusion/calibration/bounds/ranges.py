@@ -15,7 +15,7 @@ _APART_SIGMAS = 10
 _HUBER_ROUNDS, _HUBER_SIGMAS = 12, 1.5
 _MAD_TO_SIGMA = 1.4826
 _TAIL = 0.98
-_BATCHES = 10
+_BATCHES, _PARTS = 10, 3
 # However the errors grow with distance, a range near the anchor keeps this share of their mean.
 _LEAST_NEAR_SHARE = 0.5
 # The scale is pulled to 1 as if the distances varied by this much more, which decides it only
@@ -139,6 +139,21 @@ def bias_doubt(ranges: Ranges, line: Line) -> Floats:
     span = np.where(counts < _OWN_WEIGHT, np.ptp(line.biases), np.ptp(line.biases[~line.apart]))
     unknown = span + typical_size(line.errors(ranges))
     return _shrunk(np.zeros(ranges.anchor_count), counts, unknown)
+
+
+def line_doubt(ranges: Ranges, line: Line) -> float:
+    """How far the line moves, at the readings of a part of the log, if it is fitted without them.
+
+    That is little once the drive has covered the site, and else a sign of what the rest may hold.
+    """
+    parts = np.arange(len(ranges.values)) * _PARTS // len(ranges.values)
+    moves = []
+    for part in range(_PARTS):
+        rest, own = (ranges.select(rows.nonzero()[0]) for rows in (parts != part, parts == part))
+        own = own.select(np.isin(own.anchors, rest.anchors).nonzero()[0])
+        moves.append(fit_line(rest).errors(own) - line.errors(own))
+    squares = np.concatenate(moves) ** 2
+    return float(np.sqrt(squares.sum() / max(len(squares), 1)))
 
 
 def _shrunk(own: Floats, counts: Floats, pooled: float | Floats) -> Floats:
