@@ -14,7 +14,7 @@ Mount = tuple[float, float, float]
 CENTRED = 0.0, 0.0, 0.0
 # For the guess: the deviation of the change of velocity in a second, as a share of the top speed,
 # and the same for the position and the yaw where nothing tracks their rates.
-_SWERVE, _ROAM = 0.3, 0.25
+_SWERVE, _ROAM = 0.45, 0.25
 _MOST_KEPT_STEPS = 64
 
 
