@@ -12,6 +12,7 @@ from range_logs import (
     NOISE,
     SPEED,
     calibrated,
+    edit_ranges,
     make_log,
     make_robot_log,
     path_at,
@@ -163,3 +164,10 @@ def test_the_report_shows_every_sensor_and_keeps_names_as_text(tmp_path, capsys)
     assert f"<td>1</td><td>{re.search('chosen: budget (.*?);', printed)[1]}</td>" in text
     outside = re.findall(r" to [\d.]+</td><td>(\d+)</td>", text)
     assert sum(map(int, outside)) >= len(range(5, 800, 61))
+
+
+def test_a_drive_whose_parts_disagree_gets_a_note_and_a_whole_one_none(tmp_path, capsys):
+    calibrated(make_log(tmp_path / "whole"))
+    assert "disagree on the scale" not in capsys.readouterr().err
+    calibrated(edit_ranges(make_log(tmp_path / "odd"), lambda t, _, r: r + 0.12 * (t > 27)))
+    assert "disagree on the scale" in capsys.readouterr().err

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import linprog
 from shapely import MultiPoint
 
-from zono_diffusion.errors import ContradictionError
+from zono_diffusion.errors import ContradictionError, InputError
 from zono_diffusion.sets.constraints import shells, strips
 from zono_diffusion.sets.step import Step
 from zono_diffusion.sets.zonotope import Zonotope
@@ -221,3 +221,13 @@ def test_reduction_keeps_the_generators_least_like_an_axis():
     generators = np.array([[9.0, 0.0], [1.0, 1.0], [0.5, -5.0], [0.0, 2.0]])
     reduced = Zonotope(np.zeros(2), generators).reduced(3)
     assert reduced.generators == pytest.approx(np.array([[1, 1], [9.5, 0], [0, 7]]))
+
+
+def test_plain_lists_and_no_generators_make_a_zonotope():
+    solid = Zonotope([0, 0, 0], [[1, 0, 0], [0, 1, 0], [1, 1, 1]])
+    assert solid.contains([1.5, 1.5, 1])
+    assert not solid.contains([0, 0, 1.1])
+    point = Zonotope([1, 2, 3], [])
+    assert (point.contains([1, 2, 3]), point.contains([1, 2, 4])) == (True, False)
+    with pytest.raises(InputError, match="generators"):
+        Zonotope([0, 0, 0], [[1, 0]])

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from statistics import median_low
 
 from zono_diffusion.limits import MAX_SENSORS_PER_NODE
 from zono_diffusion.observer.health import Health
@@ -99,11 +100,13 @@ class Watch:
         turn = sum(counts.values()) / max(len(self._missed_turns) - 1, 1)
         for slot, missed in self._missed_turns.items():
             self._missed_turns[slot] = 0.0 if slot in counts else missed + turn
+        # Where all errors lie on their bounds, every node's readings seem to be off.
+        usual = {_READINGS: 2 * median_low(self._scores[_READINGS].values())}
         signs = [
             (score, name, reason)
             for reason, scores in self._scores.items()
             for name, score in scores.items()
-            if score > _SUSPECT
+            if score > _SUSPECT + usual.get(reason, 0.0)
         ]
         signs += [
             (0.0, self._members[slot], _SILENT)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import shapely
 from scipy.spatial import ConvexHull
+from sweeps import count
 
 pytest.importorskip("rclpy", reason="needs ROS 2; use scripts/test")
 
@@ -17,11 +18,12 @@ from rclpy.serialization import deserialize_message, serialize_message
 
 from zono_diffusion import limits
 from zono_diffusion.errors import BadMessageError
-from zono_diffusion.msg import Measurements, Zonotope
+from zono_diffusion.msg import HeadingSlices, Measurements, Zonotope
 from zono_diffusion.observer.observer import Observer
 from zono_diffusion.ros.outputs.markers import SetPainter
 from zono_diffusion.ros.outputs.poses import polygon_message, pose_message
-from zono_diffusion.ros.wire.conversion import encode_batch, encode_estimate
+from zono_diffusion.ros.wire.cdr import Reader
+from zono_diffusion.ros.wire.conversion import encode_batch, encode_estimate, encode_slices
 
 
 @pytest.fixture(scope="module", params=SETTINGS)
@@ -145,3 +147,66 @@ def test_no_bytes_crash_a_node_or_spoil_its_output(sample):
             assert polygon_message(estimate).polygon.points
         assert SetPainter(sample.config, sample.listener).markers(estimate).markers
     assert 300 < refused < 1100
+
+
+@pytest.fixture(scope="module")
+def turning():
+    """A mounted tag with doubtful stamps, on a robot whose odometry has begun to tell the angle."""
+    return Sample("turning")
+
+
+def test_slices_are_what_the_generated_code_reads_and_writes(turning):
+    shared, (sets, place) = turning.shared, turning.shared.slices
+    message = deserialize_message(encode_slices(shared), HeadingSlices)
+    assert len(message.sizes) > 1
+    assert len(message.corners) == 2 * sum(message.sizes)
+    assert message.basis == HeadingSlices.TRACKED_FRAME
+    turning.decoder.slices(serialize_message(message))
+    back = turning.decoder.estimate(encode_estimate(shared)).slices
+    assert back.place == place
+    assert back.sets.view()[1:] == sets.view()[1:]
+    assert back.sets.outermost.hausdorff_distance(sets.outermost) < 0.01
+    assert turning.decoder.estimate(encode_estimate(shared)).slices is None
+
+
+def test_slices_go_only_with_a_set_of_their_epoch(turning):
+    turning.decoder.slices(encode_slices(turning.shared))
+    assert (
+        turning.decoder.estimate(encode_estimate(replace(turning.shared, epoch=1))).slices is None
+    )
+
+
+def test_doubt_and_offset_travel_as_rows_that_an_older_reader_may_skip(turning):
+    rows, speed = turning.batch.rows, turning.spec.motion.speed
+    data = encode_batch(turning.batch, speed)
+    message = deserialize_message(data, Measurements)
+    assert list(message.kinds) == [Measurements.SHELL, 4, 5]
+    assert message.upper[0] == pytest.approx(rows.table[0, 2] + 0.002 * speed + 0.5)
+    back = turning.decoder.batch(data).rows
+    assert np.array_equal(back.keys, rows.keys)
+    assert np.array_equal(back.traits, rows.traits)
+    assert 0 <= back.table[0, 2] - rows.table[0, 2] < 1e-9
+    assert 0 <= rows.table[0, 1] - back.table[0, 1] < 1e-9
+
+
+@pytest.mark.filterwarnings("error")
+def test_no_slices_crash_a_node(turning):
+    chance, now, taken = random.Random(1), turning.shared.stamp, 0
+    data, whole = encode_slices(turning.shared), encode_estimate(turning.shared)
+    for _ in range(count(200, 5000)):
+        try:
+            turning.decoder.slices(damaged(data, chance))
+        except BadMessageError:
+            continue
+        taken += 1
+        observer = Observer(turning.spec, turning.listener, now)
+        observer.receive(turning.decoder.estimate(whole), now)
+        for estimate in observer.advance(now + 2 * turning.spec.period_ns - 1).published:
+            assert np.isfinite([*estimate.pose, *estimate.polygon.ravel()]).all()
+    assert taken > 50
+
+
+def test_big_endian_numbers_are_read():
+    reader = Reader(b"\0\0\0\0" + struct.pack(">BxHI2d", 7, 300, 2, 1.5, -2.0))
+    assert reader.fields("BH") == (7, 300)
+    assert reader.matrix(*reader.spans(1), 2, 1, 1).tolist() == [[1.5, -2.0]]
