@@ -27,7 +27,7 @@ outliers:
 sensor_defaults:
   error: [-0.25, 0.25]      # reading = distance + error
   means:
-    16: [-0.1, 0.1]         # the mean of any 16 errors in a row; used with faulty_nodes: 0
+    16: [-0.1, 0.1]         # the mean of any 16 errors in a row; unused beside faulty_nodes
 
 nodes:                      # in an order that gives each node anchors on every side
   n1: {sensor: {anchor: [0, 0]}}

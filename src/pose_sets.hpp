@@ -96,6 +96,8 @@ struct PoseSets : Slices<Shape> {
   std::vector<long> merge(const std::vector<const PoseSets*>& others, std::size_t faulty) {
     const auto news = [&](const PoseSets* other) { return !equals(*other); };
     if (std::none_of(others.begin(), others.end(), news)) return {};
+    const auto is_sliced = [](const PoseSets* other) { return !other->is_whole(); };
+    if (std::any_of(others.begin(), others.end(), is_sliced)) this->split();
     std::vector<char> met(others.size(), !faulty);
     std::vector<Halfspaces> offers(others.size());
     each_live([&](Levels<Shape>& levels, const Arc& arc) {

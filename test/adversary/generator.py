@@ -108,7 +108,8 @@ def _network(dice, config, around, form):
         for _ in range(dice.one(1, 1, 1, 2, 3) if name == "n0" else dice.one(0, 1, 1, 1, 2)):
             nodes[name]["sensors"] += _sensors(dice, config, around, form)
     for key in ("share_readings", "diffusion"):
-        if dice.chance(0.15) and not (tolerant and key == "share_readings"):
+        # With neither, nothing could outvote a faulty node.
+        if dice.chance(0.15 + 0.25 * tolerant) and not (tolerant and "share_readings" in config):
             config[key] = False
     if not tolerant:
         return []

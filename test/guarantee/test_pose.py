@@ -94,6 +94,12 @@ def test_bearings_bound_the_heading_without_odometry(tmp_path):
     assert arc(driven(tmp_path, sensors, ticks=30)) < 15
 
 
+@pytest.mark.parametrize("faulty_nodes", [0, 1])
+def test_nodes_that_share_only_sets_find_the_heading_too(tmp_path, faulty_nodes):
+    keys = {"share_readings": False, "faulty_nodes": faulty_nodes, "odometry": ODOMETRY}
+    assert arc(driven(tmp_path, ranges(), **keys)) < 45
+
+
 def test_means_make_the_set_smaller(tmp_path):
     smooth = ODOMETRY | {"acceleration": 0.5}
     averaged = driven(tmp_path, ranges(means={16: [-0.06, 0.06]}), odometry=smooth)

@@ -39,6 +39,8 @@ _NARROWER = 0.97
 _LONGEST_DOUBT = 0.6
 # Cuts a second at one node, by dimension. More would strain a small board.
 _MOST_CUTS = {2: 10_000, 3: 250}
+# Whoever asks for faulty nodes is taken to accept this many times as much.
+_FREE_CHOICES = 8
 # A budget guards against spikes that the log did not have. Its first reading is worth this much
 # area, and so is each doubling.
 _BUDGET_BONUS = 1.04
@@ -118,9 +120,11 @@ class Search:
         self._fits = {True: fit, False: undelayed or fit}
         self._course, self._on_trial = course, on_trial
         self._tried: dict[Choice, Trial | None] = {}
-        scopes = (
-            (True, False) if len(fit.site.sensors) > 1 and not fit.site.faulty_nodes else (True,)
-        )
+        scopes = (True, False) if len(fit.site.sensors) > 1 else (True,)
+        members = 1 + max(map(len, fit.site.neighbours.values()))
+        # Shared readings are applied once for each choice of faulty nodes.
+        choices = math.comb(members, fit.site.faulty_nodes)
+        self._passes = {True: max(choices / _FREE_CHOICES, 1), False: 1}
         stamps = fit.evidence.stamps
         self._deadline = time.process_time() + _TIME_SHARE * float(fit.evidence.times[-1])
         self._rates = {s: [_rate(stamps[rows]) for rows in fit.groups(s)] for s in scopes}
@@ -209,8 +213,8 @@ class Search:
         if not (0 <= step.budget < len(_BUDGETS) and 0 <= step.readings < len(_READINGS)):
             return None
         rates, budget = self._rates[step.shared], _BUDGETS[step.budget]
-        rate = float(np.median(rates))
-        if not rate > 0 or (budget + 1) * max(rates) > _MOST_CUTS[self._fit.site.dimension]:
+        rate, cuts = float(np.median(rates)), (budget + 1) * max(rates) * self._passes[step.shared]
+        if not rate > 0 or cuts > _MOST_CUTS[self._fit.site.dimension]:
             return None
         # A small shared budget is the only guard that slow sensors can have.
         if (budget + 1) / rate > _LONGEST_DOUBT and not (step.shared and budget <= 4):

@@ -50,7 +50,7 @@ class Setting:
     speed: float = 0.0
     turning: bool = False
     # Where nodes share no readings, each one's guess lacks what the others know.
-    averages_guesses: bool = False
+    reads_alone: bool = False
 
 
 class Readings(NamedTuple):

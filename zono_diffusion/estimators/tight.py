@@ -10,6 +10,7 @@ from zono_diffusion.estimators.base import Estimator, Readings, Setting
 from zono_diffusion.models.stamps import to_stamp
 from zono_diffusion.sets.arrays import Floats, Integers
 from zono_diffusion.sets.nested import NestedSets, Polytope, Timing, Window
+from zono_diffusion.sets.outvoted import Outvoted
 from zono_diffusion.sets.polygon import Polygon
 from zono_diffusion.sets.polyhedron import Polyhedron
 from zono_diffusion.sets.step import Step
@@ -25,7 +26,10 @@ class PlacedReadings(NamedTuple):
     windows: Sequence[Window] = ()
 
 
-class Tight(Estimator[NestedSets]):
+State = NestedSets | Outvoted
+
+
+class Tight(Estimator[State]):
     """Shares only its outermost sets: merging inner ones would count a reading twice."""
 
     tolerates_outliers = True
@@ -40,14 +44,17 @@ class Tight(Estimator[NestedSets]):
             )
         self.region_type = Polygon if setting.dimension == 2 else Polyhedron
 
-    def start(self, region: Polytope) -> NestedSets:
-        setting = self.setting
-        return NestedSets.of(region, setting.outliers.budget, setting.speed, setting.turning)
+    def start(self, region: Polytope) -> State:
+        setting, budget = self.setting, self.setting.outliers.budget
+        sets = NestedSets.of(region, budget, setting.speed, setting.turning)
+        if setting.faulty_nodes and setting.reads_alone:
+            return Outvoted(sets, sets.with_budget(0), budget)
+        return sets
 
-    def predict(self, state: NestedSets, step: Step) -> NestedSets:
+    def predict(self, state: State, step: Step) -> State:
         return state.moved(step)
 
-    def measure(self, state: NestedSets, readings: Readings | PlacedReadings) -> NestedSets:
+    def measure(self, state: State, readings: Readings | PlacedReadings) -> State:
         if isinstance(readings, Readings):
             readings = self._in_place(readings)
         keys, table, timing, leans, windows = readings
@@ -57,10 +64,10 @@ class Tight(Estimator[NestedSets]):
             raise ContradictionError(f"no position fits the readings within the {limits}")
         return state
 
-    def diffuse(self, state: NestedSets, regions: Sequence[NestedSets | Polytope]) -> NestedSets:
+    def diffuse(self, state: State, regions: Sequence[NestedSets | Polytope]) -> State:
         setting = self.setting
         merged = (
-            state.intersected(regions, setting.faulty_nodes, setting.averages_guesses)
+            state.intersected(regions, setting.faulty_nodes, setting.reads_alone)
             if regions
             else state
         )
@@ -71,7 +78,7 @@ class Tight(Estimator[NestedSets]):
             )
         return merged
 
-    def region(self, state: NestedSets) -> Polytope:
+    def region(self, state: State) -> Polytope:
         return state.outermost
 
     def _in_place(self, readings: Readings) -> PlacedReadings:

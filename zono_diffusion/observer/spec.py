@@ -111,7 +111,7 @@ class NetworkSpec:
     def shares_slices(self) -> bool:
         """Whether a node's set tells its neighbours more than its outline."""
         setting = self.setting
-        more = setting.turning or setting.averages_guesses
+        more = setting.turning or setting.reads_alone
         return self.is_tight and self.diffusion and more and setting.dimension == 2
 
     @property
@@ -176,8 +176,9 @@ class NetworkSpec:
         ) + (f" faulty={self.faulty_nodes}" if self.faulty_nodes else "")
 
     def averages_of(self, sensor: str) -> bool:
-        """Whether bounds on its means are used. A faulty sensor would break them for good."""
-        usable = self.is_tight and self.motion.speed is not None and not self.faulty_nodes
+        """Whether bounds on its means are used. Among shared readings, none could outvote them."""
+        usable = self.is_tight and self.motion.speed is not None
+        usable = usable and not (self.faulty_nodes and self.share_readings)
         return usable and bool(getattr(self.sensors[sensor], "means", None))
 
     def copies_heard_by(self, name: str) -> list[tuple[str, int]]:
@@ -263,8 +264,10 @@ class NetworkSpec:
     def _check_faulty_nodes(self) -> None:
         faulty = self.faulty_nodes
         _check_between("faulty_nodes", faulty, 0, limits.MAX_NEIGHBOURS)
-        if faulty and not (self.is_tight and self.share_readings):
-            raise InputError("faulty_nodes needs the estimator tight, and share_readings")
+        if faulty and not (self.is_tight and (self.share_readings or self.diffusion)):
+            raise InputError(
+                "faulty_nodes needs the estimator tight, and share_readings or diffusion"
+            )
         for node in self.nodes if faulty else ():
             if math.comb(len(node.neighbours) + 1, faulty) > limits.MAX_FAULT_CHOICES:
                 raise InputError(

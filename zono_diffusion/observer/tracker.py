@@ -29,6 +29,7 @@ from zono_diffusion.observer.start import Start
 from zono_diffusion.observer.updates import Outlook, updates_for
 from zono_diffusion.observer.watch import Watch
 from zono_diffusion.sets.arrays import Floats
+from zono_diffusion.sets.outvoted import Outvoted
 from zono_diffusion.sets.region import Region
 
 # In seconds: how far back the odometry is kept for bounds on means.
@@ -108,8 +109,11 @@ class Tracker:
 
     def estimate(self, origin: Origin, shared: bool) -> Estimate:
         """For the neighbours if `shared`, who can use more of it than users can."""
-        region, pose, heading = self.outlook()
         belief, limit = self._belief, self._spec.max_generators
+        if shared and belief and isinstance(belief.state, Outvoted):
+            belief = belief._replace(state=belief.state.vote)
+        outlook = self._updates.outlook(belief, self.stamp) if belief else self.outlook()
+        region, pose, heading = outlook
         sliced = (
             Slices(belief.state, belief.place) if shared and belief and self._is_tight else None
         )

@@ -14,7 +14,8 @@ from zono_diffusion.sets.nested import MISSED, OUTSIDE
 _CROWDING_READINGS = 50
 # Each tick moves a node's score this much of the way to its share of bad signs.
 _FORGETTING, _SUSPECT = 0.05, 0.25
-# A node is silent once the others have each sent this many readings since its last.
+# A node is silent once the others have each sent this many readings since its last, or, where
+# they send none, after this many ticks.
 _SILENCE = 200
 _READINGS, _SETS = "its readings do not fit the others'", "its sets miss the others'"
 _EPOCHS, _SILENT = "it keeps restarting alone", "it sends no readings"
@@ -48,12 +49,15 @@ class Watch:
         self._scores = {
             reason: dict.fromkeys(members, 0.0) for reason in (_READINGS, _SETS, _EPOCHS)
         }
-        self._missed_turns = {number // MAX_SENSORS_PER_NODE: 0.0 for number in self._usual_leans}
+        self._reads_alone = not spec.share_readings
+        self.ignore(())
 
     def ignore(self, numbers: Iterable[int]) -> None:
         """Expects no readings of these sensors."""
         heard = {n // MAX_SENSORS_PER_NODE for n in self._usual_leans.keys() - set(numbers)}
-        self._missed_turns = dict.fromkeys(heard, 0.0)
+        if self._reads_alone:
+            heard &= {self._own_slot}
+        self._missed_turns: dict[int, float] = dict.fromkeys(heard, 0.0)
 
     def note_readings(self, page: Page, findings: Sequence[tuple[int, int, int]]) -> None:
         """Counts each reading once, however often its tick is redone."""
@@ -98,6 +102,7 @@ class Watch:
         for slot, count in counts.items():
             self._score(_READINGS, self._members[slot], min(self._outside.pop(slot, 0) / count, 1))
         turn = sum(counts.values()) / max(len(self._missed_turns) - 1, 1)
+        turn = 1 if self._reads_alone else turn
         for slot, missed in self._missed_turns.items():
             self._missed_turns[slot] = 0.0 if slot in counts else missed + turn
         # Where all errors lie on their bounds, every node's readings seem to be off.
