@@ -20,7 +20,7 @@ if(TARGET ${PROJECT_NAME}__rosidl_generator_py)
 endif()
 
 # Outward rounding needs every operation rounded as written. setup.py passes the same flags.
-file(GLOB kernel_sources CONFIGURE_DEPENDS src/*.cpp)
+file(GLOB kernel_sources CONFIGURE_DEPENDS src/*/*.cpp)
 Python3_add_library(_kernels MODULE WITH_SOABI ${kernel_sources})
 target_compile_features(_kernels PRIVATE cxx_std_17)
 target_compile_options(_kernels PRIVATE -O3 -fno-fast-math -ffp-contract=off -fvisibility=hidden)

@@ -23,8 +23,8 @@ class BuildWithData(build_py):
 
 kernels = Extension(
     "zono_diffusion._kernels",
-    sources=sorted(map(str, Path("src").glob("*.cpp"))),
-    depends=sorted(map(str, Path("src").glob("*.hpp"))),
+    sources=sorted(map(str, Path("src").glob("*/*.cpp"))),
+    depends=sorted(map(str, Path("src").glob("*/*.hpp"))),
     include_dirs=[np.get_include()],
     # Outward rounding needs every operation rounded as written. CMake passes the same flags.
     extra_compile_args=[

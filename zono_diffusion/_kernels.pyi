@@ -1,4 +1,4 @@
-"""The compiled geometry in src/. Only zono_diffusion.sets calls it.
+"""The compiled code in src/: the geometry behind zono_diffusion.sets, and numbers as text or bytes.
 
 A polygon is its corners (k, 2), anticlockwise. A polyhedron is its half-spaces (k, 4), of which
 the first six are its bounding box. Either is empty when k is 0. Every result is rounded outward.

@@ -11,7 +11,7 @@ from zono_diffusion.limits import MAX_MAGNITUDE
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 
-# A result is widened by this share of the numbers it came from, as in src/geometry.hpp.
+# A result is widened by this share of the numbers it came from, as in src/shapes/geometry.hpp.
 ROUNDING_MARGIN = 2.0**-40
 
 

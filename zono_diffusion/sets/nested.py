@@ -1,5 +1,5 @@
 """What `tight` keeps: nested polygons or polyhedra, one per level of an outlier budget, for each
-slice of an angle, and a best guess within them. src/pose_sets.hpp has the algorithms.
+slice of an angle, and a best guess within them. src/tight/ has the algorithms.
 """
 
 from collections.abc import Mapping, Sequence

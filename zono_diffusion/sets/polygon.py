@@ -1,4 +1,4 @@
-"""Convex polygons. src/polygon.cpp has the algorithms."""
+"""Convex polygons. src/shapes/polygon.cpp has the algorithms."""
 
 from dataclasses import dataclass
 

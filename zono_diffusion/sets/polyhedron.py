@@ -1,4 +1,4 @@
-"""Convex solids. src/polyhedron.cpp has the algorithms."""
+"""Convex solids. src/shapes/polyhedron.cpp has the algorithms."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""Zonotopes, with the updates of Alanwar et al. src/zonotope.cpp has the algorithms."""
+"""Zonotopes, with the updates of Alanwar et al. src/shapes/zonotope.cpp has the algorithms."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

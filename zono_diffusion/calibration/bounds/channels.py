@@ -13,8 +13,8 @@ from zono_diffusion.calibration.bounds.ranges import (
     bias_doubt,
     fit_line,
     fit_spread,
-    line_doubt,
     independent_count,
+    line_doubt,
     typical_size,
 )
 from zono_diffusion.calibration.evidence import Evidence, wrapped

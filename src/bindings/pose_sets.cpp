@@ -1,7 +1,7 @@
 // zono_diffusion/sets/nested.py documents these. The sets stay in C++ between calls, in a capsule
 // that is never changed.
+#include "../tight/pose_sets.hpp"
 #include "arrays.hpp"
-#include "pose_sets.hpp"
 
 namespace {
 

@@ -1,10 +1,10 @@
 // zono_diffusion._kernels. The classes in zono_diffusion/sets document what each function does.
 #define ZONO_MODULE
+#include "../shapes/cuts.hpp"
+#include "../shapes/zonotope.hpp"
 #include "arrays.hpp"
-#include "cuts.hpp"
 #include "bytes.hpp"
 #include "json.hpp"
-#include "zonotope.hpp"
 
 // Defined in bind_pose_sets.cpp and bind_rows.cpp.
 extern PyMethodDef pose_set_methods[], row_methods[];

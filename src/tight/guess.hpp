@@ -1,7 +1,7 @@
 // The best guess: a Kalman filter that runs beside a set, and never narrows it.
 #pragma once
 
-#include "constraint.hpp"
+#include "../shapes/constraint.hpp"
 #include "stride.hpp"
 
 namespace zono {

@@ -1,7 +1,7 @@
 // Nested sets for each slice of the angle from the odometry's frame to the network's.
 #pragma once
 
-#include "cuts.hpp"
+#include "../shapes/cuts.hpp"
 #include "stride.hpp"
 
 namespace zono {

@@ -3,9 +3,9 @@
 
 #include "python.hpp"
 
-#include "constraint.hpp"
-#include "polygon.hpp"
-#include "polyhedron.hpp"
+#include "../shapes/constraint.hpp"
+#include "../shapes/polygon.hpp"
+#include "../shapes/polyhedron.hpp"
 
 namespace zono {
 

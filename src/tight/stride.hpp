@@ -1,7 +1,7 @@
 // Where one place on the robot's path lies from another, as zono_diffusion/sets/step.py has it.
 #pragma once
 
-#include "geometry.hpp"
+#include "../shapes/geometry.hpp"
 
 namespace zono {
 
