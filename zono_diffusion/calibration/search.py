@@ -39,8 +39,6 @@ _NARROWER = 0.97
 _LONGEST_DOUBT = 0.6
 # Cuts a second at one node, by dimension. More would strain a small board.
 _MOST_CUTS = {2: 10_000, 3: 250}
-# Whoever asks for faulty nodes is taken to accept this many times as much.
-_FREE_CHOICES = 8
 # A budget guards against spikes that the log did not have. Its first reading is worth this much
 # area, and so is each doubling.
 _BUDGET_BONUS = 1.04
@@ -123,8 +121,7 @@ class Search:
         scopes = (True, False) if len(fit.site.sensors) > 1 else (True,)
         members = 1 + max(map(len, fit.site.neighbours.values()))
         # Shared readings are applied once for each choice of faulty nodes.
-        choices = math.comb(members, fit.site.faulty_nodes)
-        self._passes = {True: max(choices / _FREE_CHOICES, 1), False: 1}
+        self._passes = {True: max(math.comb(members, fit.site.faulty_nodes), 1), False: 1}
         stamps = fit.evidence.stamps
         self._deadline = time.process_time() + _TIME_SHARE * float(fit.evidence.times[-1])
         self._rates = {s: [_rate(stamps[rows]) for rows in fit.groups(s)] for s in scopes}

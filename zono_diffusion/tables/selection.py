@@ -143,7 +143,8 @@ class Selection:
         sparse = main and (len(shapes) > 1 or shapes[0][1] or main.title.startswith("/"))
         filled = main.position if main and sparse else None
         checks, watch = self._checks(), self._watch()
-        if not (checks or watch or sparse or self._conditions) and max(picks[0]) < self._width:
+        is_plain = len(picks) == 1 and max(picks[0]) < self._width
+        if is_plain and not (checks or watch or sparse or self._conditions):
             # The usual table: each row is one record, and needs no look.
             pick_all = itemgetter(*picks[0], self._width)
             yield from ((line, list(pick_all([*cells, "0"]))) for line, cells in rows)
