@@ -32,7 +32,9 @@ def shape_of(sets):
 def in_all_but(spare, shapes):
     room = shapely.Polygon(ROOM.vertices)
     kept = combinations(shapes, len(shapes) - spare)
-    return shapely.union_all([shapely.intersection_all([room, *each]) for each in kept]).convex_hull
+    # Not their union, which GEOS can get wrong where edges nearly coincide.
+    pieces = [shapely.intersection_all([room, *each]) for each in kept]
+    return shapely.GeometryCollection(pieces).convex_hull
 
 
 def assert_snug(sets, exact):
