@@ -111,7 +111,7 @@ class ObserverNode(Node):
         readings = Topic(Measurements, topic_of(sender, target, MEASUREMENTS), decoder.batch)
         sets = Topic(Zonotope, topic_of(sender, target, SHARED), decoder.estimate)
         for topic, round_ in (readings, rounds[MEASUREMENTS]), (sets, rounds[SHARED]):
-            if self.group.join(self.resolve_topic_name(topic.name), self._stations[target]):
+            if self.group.join(self.resolve_topic_name(topic.name), sender, self._stations[target]):
                 continue
             self._subscribe(sender, ear, topic, partial(round_.completed_by, sender))
             if topic is sets and self._spec.shares_slices:

@@ -17,6 +17,7 @@ from zono_diffusion.observer.observer import Observer
 from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.ros.outputs.publishers import Outputs
 from zono_diffusion.ros.runtime.clock_timer import Alarm
+from zono_diffusion.ros.wire.links import WRONG_SENDER
 
 # More inputs than this for one observer between two alarms are a flood, behind which the alarm
 # may never ring.
@@ -68,7 +69,8 @@ class Group:
         self._early = spec.lookahead + to_stamp(2 * spec.clock_skew)
         self._early += spec.period_ns * bool(node.get_parameter("use_sim_time").value)
         self._stations: list[Station] = []
-        self._listeners: dict[str, list[Station]] = {}
+        # By topic: each station, with the neighbour that it expects there.
+        self._listeners: dict[str, list[tuple[str, Station]]] = {}
         self._put_aside: deque[tuple[int, Callable[[Any], None], Any]] = deque()
         # Those that have had an input since they last advanced, in that order.
         self._stirred: dict[Station, None] = {}
@@ -81,10 +83,10 @@ class Group:
         for topic in station.outputs.shared_topics:
             self._listeners.setdefault(topic, [])
 
-    def join(self, topic: str, station: Station) -> bool:
+    def join(self, topic: str, sender: str, station: Station) -> bool:
         """False if no node of this process publishes on this resolved name."""
         if topic in self._listeners:
-            self._listeners[topic].append(station)
+            self._listeners[topic].append((sender, station))
         return topic in self._listeners
 
     def now(self) -> int | None:
@@ -181,7 +183,10 @@ class Group:
         outbox = station.observer.advance(now, expired)
         for message in outbox.shared:
             station.needs_readings_from = math.inf
-            for listener in self._listeners[station.outputs.share(message)]:
+            for sender, listener in self._listeners[station.outputs.share(message)]:
+                if sender != message.origin.sender:
+                    listener.observer.health.skip(sender, WRONG_SENDER)
+                    continue
                 listener.mail.append(message)
                 self._stirred[listener] = None
         for estimate in outbox.published:

@@ -22,6 +22,7 @@ from zono_diffusion.ros.recording.polled_subscriptions import Taps
 from zono_diffusion.ros.runtime.process import clock_now
 from zono_diffusion.ros.wire import qos
 from zono_diffusion.ros.wire.conversion import Decoder, stamp_of
+from zono_diffusion.ros.wire.links import WRONG_SENDER
 from zono_diffusion.ros.wire.topics import START_TOPIC
 from zono_diffusion.scoring.recorder import Recorder
 
@@ -173,7 +174,7 @@ class RecorderNode(Node):
         try:
             estimate = self._decode(self._decoders[key], data)
             if estimate.origin[:2] != key:
-                raise BadMessageError("the sender is not the topic's")
+                raise BadMessageError(WRONG_SENDER)
         except BadMessageError:
             self._unreadable += 1
             return

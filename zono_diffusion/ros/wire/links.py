@@ -13,6 +13,7 @@ from zono_diffusion.ros.wire import qos
 from zono_diffusion.ros.wire.conversion import OtherTermsError
 from zono_diffusion.ros.wire.flood_guard import Rationed
 
+WRONG_SENDER = "the sender is not the topic's"
 # An honest neighbour sends one message a tick, and after a stall one for each tick that it keeps.
 _MESSAGES_PER_TICK = 4
 # A message counts once more for every this many bytes, since it takes that much longer to use.
@@ -52,7 +53,7 @@ class RemoteLink:
                 raise BadMessageError("flooding")
             message = self._decoded(data)
             if message is not None and message.origin.sender != self._sender:
-                raise BadMessageError("the sender is not the topic's")
+                raise BadMessageError(WRONG_SENDER)
         except BadMessageError as cause:
             self._ear.skip(self._sender, cause)
         else:
