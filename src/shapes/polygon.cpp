@@ -70,9 +70,9 @@ constexpr auto precedes = [](const Vec2& a, const Vec2& b) {
 };
 
 // A convex loop is one rising and one falling run, so merging them sorts it in linear time.
-void sort_loop(const std::vector<Vec2>& loop, std::vector<Vec2>& points) {
+std::vector<Vec2> sorted(const std::vector<Vec2>& loop) {
   const std::size_t n = loop.size();
-  points.resize(n);
+  std::vector<Vec2> points(n);
   std::size_t up = std::min_element(loop.begin(), loop.end(), precedes) - loop.begin();
   std::size_t down = (up ? up : n) - 1;
   for (Vec2& point : points) {
@@ -87,10 +87,11 @@ void sort_loop(const std::vector<Vec2>& loop, std::vector<Vec2>& points) {
   if (!std::is_sorted(points.begin(), points.end(), precedes)) {
     std::sort(points.begin(), points.end(), precedes);
   }
+  return points;
 }
 
 // Andrew's monotone chain.
-Polygon hull_of_sorted(std::vector<Vec2>& points) {
+Polygon hull_of_sorted(std::vector<Vec2> points) {
   points.erase(std::unique(points.begin(), points.end()), points.end());
   if (points.size() < 3) return {points};
   static thread_local std::vector<Vec2> scratch;
@@ -178,11 +179,7 @@ Removal removal(const std::vector<Vec2>& v, std::size_t i) {
 
 }  // namespace
 
-Polygon Polygon::hull(const std::vector<Vec2>& points) {
-  std::vector<Vec2> in_order;
-  sort_loop(points, in_order);
-  return hull_of_sorted(in_order);
-}
+Polygon Polygon::hull(const std::vector<Vec2>& points) { return hull_of_sorted(sorted(points)); }
 
 Polygon Polygon::hull(const Polygon& a, const Polygon& b) {
   // Kept between calls, since hulls are the most frequent work.

@@ -240,11 +240,7 @@ bool Polyhedron::clip(const Halfspace<3>& half) {
   };
   for (std::size_t i = 0; i < faces.size(); ++i) {
     const Vec3 *first = vertices.data() + begin(i), *last = vertices.data() + ends[i];
-    double deepest = -kInfinity;
-    for (const Vec3* corner = first; corner != last; ++corner) {
-      deepest = std::max(deepest, cutter.excess(*corner));
-    }
-    if (deepest > 0) {
+    if (std::any_of(first, last, [&](const Vec3& corner) { return cutter.excess(corner) > 0; })) {
       clip_loop(first, last - first, cutter, [&](const Vec3& c) { rest.vertices.push_back(c); });
     } else {
       rest.vertices.insert(rest.vertices.end(), first, last);

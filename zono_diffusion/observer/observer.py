@@ -93,7 +93,7 @@ class Observer:
     ) -> None:
         """Takes readings of shape (readings, size). `doubt` is beyond the clock skew."""
         self._follow_clock(now)
-        self._take(sensor, stamps, values, now, EXACT if doubt is EXACT else TimeDoubt.of(doubt))
+        self._take(sensor, stamps, values, now, TimeDoubt.of(doubt))
 
     def sense_one(
         self, sensor: str, stamp: int, values: list[float], now: int, doubt: Doubt = EXACT

@@ -21,7 +21,6 @@ from zono_diffusion.observer.messages import (
     ReadingBatch,
     Recent,
     Rows,
-    Slices,
     Status,
 )
 from zono_diffusion.observer.spec import NetworkSpec
@@ -29,7 +28,6 @@ from zono_diffusion.observer.start import Start
 from zono_diffusion.observer.updates import Outlook, updates_for
 from zono_diffusion.observer.watch import Watch
 from zono_diffusion.sets.arrays import Floats
-from zono_diffusion.sets.outvoted import Outvoted
 from zono_diffusion.sets.region import Region
 
 # In seconds: how far back the odometry is kept for bounds on means.
@@ -53,13 +51,9 @@ class Tracker:
             self.slots[member] * MAX_SENSORS_PER_NODE + index
             for member, index in spec.copies_heard_by(name)
         ]
-        self.watch = Watch(spec, name, self._members, health, self._updates.leans)
-        self.watch.ignore(self._copies)
+        self.watch = Watch(spec, name, self._members, health, self._updates.leans, self._copies)
         self.lead = int(spec.estimator_type.looks_ahead)
-        self._is_tight = spec.is_tight
         self.tick = now // self._period
-        # The instant that `outlook` bounds.
-        self.stamp = (self.tick + self.lead) * self._period
         self.epoch = 0
         guaranteed = self._updates.estimator.guaranteed
         self._usual_status = Status.GUARANTEED if guaranteed else Status.PROBABILISTIC
@@ -78,6 +72,11 @@ class Tracker:
         self._unvouched = False
 
     @property
+    def stamp(self) -> int:
+        """The instant that `estimate` bounds."""
+        return (self.tick + self.lead) * self._period
+
+    @property
     def is_informed(self) -> bool:
         return self._belief is not None
 
@@ -88,7 +87,10 @@ class Tracker:
 
     @property
     def is_outside(self) -> bool:
-        return self._belief is not None and self._start.excludes(self.outlook()[0])
+        if self._belief is None:
+            return False
+        region, _, _ = self._outlook(self._belief, self.stamp)
+        return self._start.excludes(region)
 
     @property
     def has_left(self) -> bool:
@@ -102,23 +104,15 @@ class Tracker:
         recovering = self._belief is None or self.stamp < until or self._unvouched
         return Status.RECOVERING if recovering else Status.GUARANTEED
 
-    def outlook(self) -> Outlook:
-        if self._belief:
-            return self._updates.outlook(self._belief, self.stamp)
-        return self._updates.outlook(self._blank(self.tick, Place(self.stamp)), self.stamp)
-
     def estimate(self, origin: Origin, shared: bool) -> Estimate:
         """For the neighbours if `shared`, who can use more of it than users can."""
-        belief, limit = self._belief, self._spec.max_generators
-        if shared and belief and isinstance(belief.state, Outvoted):
-            belief = belief._replace(state=belief.state.vote)
-        outlook = self._updates.outlook(belief, self.stamp) if belief else self.outlook()
-        region, pose, heading = outlook
-        sliced = (
-            Slices(belief.state, belief.place) if shared and belief and self._is_tight else None
-        )
+        belief, stamp, limit = self._belief, self.stamp, self._spec.max_generators
+        slices = None
+        if shared and belief:
+            belief, slices = self._updates.for_neighbours(belief)
+        region, pose, heading = self._outlook(belief, stamp)
         return Estimate(
-            origin, self.stamp, self.status, self.epoch, region, limit, pose, heading, sliced
+            origin, stamp, self.status, self.epoch, region, limit, pose, heading, slices
         )
 
     def file(self, sender: str, rows: Rows, span: tuple[int, int], now: int) -> None:
@@ -189,7 +183,6 @@ class Tracker:
         if self._spec.faulty_nodes:
             self.watch.judge(journal.pages[self.tick].counts)
         self.tick += 1
-        self.stamp += self._period
         if not self.tick % _TICKS_PER_SURVEY:
             self.watch.survey()
         journal.turn_to(self.tick, self._belief)
@@ -220,6 +213,9 @@ class Tracker:
         since, until = (Place((self.tick + ticks) * self._period) for ticks in (-1, 1))
         if carried := self._updates.carried(self._start.box(low, high), since, until):
             self._hint = self.tick + 1, carried
+
+    def _outlook(self, belief: Belief | None, stamp: int) -> Outlook:
+        return self._updates.outlook(belief or self._blank(self.tick, Place(stamp)), stamp)
 
     def _say_recovering(self, cause: str) -> None:
         self.recovering_until = self.stamp + max(to_stamp(self._spec.recovery_time), 1)

@@ -14,10 +14,11 @@ from zono_diffusion.models.speed_bound import SpeedBound
 from zono_diffusion.models.stamps import to_stamp, to_times
 from zono_diffusion.models.time_doubt import EXACT
 from zono_diffusion.observer.journal import Belief
-from zono_diffusion.observer.messages import PART, SENSOR, STAMP, Estimate, Recent, Rows
+from zono_diffusion.observer.messages import PART, SENSOR, STAMP, Estimate, Recent, Rows, Slices
 from zono_diffusion.observer.spec import NetworkSpec
 from zono_diffusion.sets.constraints import BEARING, KIND, widen
 from zono_diffusion.sets.nested import MISSED, Timing, Window
+from zono_diffusion.sets.outvoted import Outvoted
 from zono_diffusion.sets.region import Region
 from zono_diffusion.sets.step import UNKNOWN_TURN, Stride
 
@@ -127,6 +128,10 @@ class Updates:
             region = self.carried(region, belief.place, Place(stamp))
         return region, None, None
 
+    def for_neighbours(self, belief: Belief) -> tuple[Belief, Slices | None]:
+        """The belief that a node shares, and what of it an outline cannot tell."""
+        return belief, None
+
     def _strides(self, rows: Rows, place: Place) -> list[Stride] | None:
         """None if the speed and a row's stamp say all."""
         if rows.traits is None and self._by_stamp_alone:
@@ -190,6 +195,11 @@ class PoseUpdates(Updates):
         if angle is not None and (heading or self._reports_yaw(place, stamp)):
             point.append(math.remainder(angle + stride.yaw, math.tau))
         return region, tuple(point), heading
+
+    def for_neighbours(self, belief: Belief) -> tuple[Belief, Slices | None]:
+        if isinstance(belief.state, Outvoted):
+            belief = belief._replace(state=belief.state.vote)
+        return belief, Slices(belief.state, belief.place)
 
     def _reports_yaw(self, place: Place, stamp: int) -> bool:
         if place.sample is None or not isinstance(self.course, Odometer):

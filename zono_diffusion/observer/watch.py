@@ -31,7 +31,9 @@ class Watch:
         members: Sequence[str],
         health: Health,
         leans: dict[int, float | None],
+        ignored: Iterable[int],
     ) -> None:
+        """It expects no readings of the `ignored` sensors."""
         self._health, self._members, self._faulty = health, members, spec.faulty_nodes
         self._own_slot, self._own_sensors = members.index(name), list(spec.by_name[name].sensors)
         self._leans, self._usual_leans = (
@@ -50,14 +52,10 @@ class Watch:
             reason: dict.fromkeys(members, 0.0) for reason in (_READINGS, _SETS, _EPOCHS)
         }
         self._reads_alone = not spec.share_readings
-        self.ignore(())
-
-    def ignore(self, numbers: Iterable[int]) -> None:
-        """Expects no readings of these sensors."""
-        heard = {n // MAX_SENSORS_PER_NODE for n in self._usual_leans.keys() - set(numbers)}
+        heard = {n // MAX_SENSORS_PER_NODE for n in self._usual_leans.keys() - set(ignored)}
         if self._reads_alone:
             heard &= {self._own_slot}
-        self._missed_turns: dict[int, float] = dict.fromkeys(heard, 0.0)
+        self._missed_turns = dict.fromkeys(heard, 0.0)
 
     def note_readings(self, page: Page, findings: Sequence[tuple[int, int, int]]) -> None:
         """Counts each reading once, however often its tick is redone."""
@@ -101,8 +99,8 @@ class Watch:
         """Names the suspects, at the end of a tick that had so many rows of each slot."""
         for slot, count in counts.items():
             self._score(_READINGS, self._members[slot], min(self._outside.pop(slot, 0) / count, 1))
-        turn = sum(counts.values()) / max(len(self._missed_turns) - 1, 1)
-        turn = 1 if self._reads_alone else turn
+        others = max(len(self._missed_turns) - 1, 1)
+        turn = 1 if self._reads_alone else sum(counts.values()) / others
         for slot, missed in self._missed_turns.items():
             self._missed_turns[slot] = 0.0 if slot in counts else missed + turn
         # Where all errors lie on their bounds, every node's readings seem to be off.

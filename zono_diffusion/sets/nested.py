@@ -149,7 +149,7 @@ class NestedSets:
         Up to `faulty` nodes may have sent anything. `leans` has SensorModel.lean by sensor, or
         None to keep it from the guess. It finds (stamp, sensor, standing) of each doubtful row.
         """
-        if self._handle is None:
+        if self.is_empty:
             return self
         handle, findings = _kernels.sets_cut(
             self._handle, table, keys, *timing, faulty, leans or {}, list(windows)
@@ -167,7 +167,7 @@ class NestedSets:
         handles = [
             (o if isinstance(o, NestedSets) else NestedSets.of(o, 0))._handle for o in others
         ]
-        if self._handle is None or None in handles:
+        if self.is_empty or None in handles:
             return NestedSets(self._kind, None)
         return NestedSets(self._kind, *_kernels.sets_merge(self._handle, handles, faulty, guesses))
 

@@ -60,9 +60,9 @@ class Outvoted(NamedTuple):
         keys: Integers,
         table: Floats,
         timing: Timing,
-        faulty: int = 1,
-        leans: Mapping[int, float | None] | None = None,
-        windows: Sequence[Window] = (),
+        faulty: int,
+        leans: Mapping[int, float | None] | None,
+        windows: Sequence[Window],
     ) -> "Outvoted":
         own = self.own.cut(keys, table, timing, 0, leans, windows)
         # As those of a faulty node, the rows cut nothing here; they are only judged.
